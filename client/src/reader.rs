@@ -69,7 +69,8 @@ impl ReadOptions {
             Start::Offset(offset) => offset,
         };
         self.start = Start::Offset(offset);
-        self.stop_at_end |= status.finished;
+        // The final watermark is behind this reader, so it would wait for ever.
+        self.stop_at_end |= status.finished && status.watermark_ms == Some(i64::MAX) && offset >= status.next_offset;
         offset
     }
 }

@@ -7,7 +7,6 @@ use crate::proto::{self, strategy::Generator};
 
 /// How a stream's watermark follows its events. Below, `max` is a partition's greatest timestamp.
 #[derive(Clone, Debug, PartialEq)]
-#[must_use]
 pub struct WatermarkStrategy(proto::Strategy);
 
 crate::wraps!(WatermarkStrategy, proto::Strategy);
@@ -40,6 +39,7 @@ impl WatermarkStrategy {
     }
 
     /// A partition that is quiet for `timeout` stops holding the watermark back.
+    #[must_use]
     pub fn with_idleness(mut self, timeout: Duration) -> Self {
         self.0.idle_timeout = Some(to_proto_duration(timeout));
         self
@@ -47,12 +47,14 @@ impl WatermarkStrategy {
 
     /// Rejects events further than `skew` ahead of the clock. Zero turns the guard off; the default
     /// is an hour on the system clock and off on a manual one.
+    #[must_use]
     pub fn with_max_future_skew(mut self, skew: Duration) -> Self {
         self.0.max_future_skew = Some(to_proto_duration(skew));
         self
     }
 
     /// Lets partitions turn idle even while no producer is connected.
+    #[must_use]
     pub fn with_quiet_while_disconnected(mut self) -> Self {
         self.0.quiet_while_disconnected = true;
         self

@@ -7,7 +7,6 @@ use crate::{Window, proto};
 
 /// What [`Client::create_stream`](crate::Client::create_stream) creates.
 #[derive(Clone, Debug, PartialEq)]
-#[must_use]
 pub struct StreamConfig(proto::Stream);
 
 crate::wraps!(StreamConfig, proto::Stream);
@@ -20,24 +19,28 @@ impl StreamConfig {
 
     /// Declares partitions, which then hold the watermark back from the start. Others join with
     /// their first event.
+    #[must_use]
     pub fn partitions(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.0.partitions.extend(names.into_iter().map(Into::into));
         self
     }
 
     /// Adds a window definition.
+    #[must_use]
     pub fn window(mut self, window: impl Into<Window>) -> Self {
         self.0.windows.push(window.into().into());
         self
     }
 
     /// Names the numbers that each event carries and each window aggregates, in order.
+    #[must_use]
     pub fn value_names(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.0.value_names.extend(names.into_iter().map(Into::into));
         self
     }
 
     /// The time between periodic emits, instead of the daemon's default. Zero stops them.
+    #[must_use]
     pub fn emit_interval(mut self, interval: Duration) -> Self {
         self.0.emit_interval = Some(to_proto_duration(interval));
         self
@@ -45,6 +48,7 @@ impl StreamConfig {
 
     /// Starts the clock at 0 and moves it only by [`Control::advance_clock`](crate::Control::advance_clock),
     /// which makes a backfill or a test repeatable.
+    #[must_use]
     pub fn manual_clock(mut self) -> Self {
         self.0.manual_clock = true;
         self

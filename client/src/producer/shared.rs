@@ -101,6 +101,10 @@ impl State {
         Poll::Pending
     }
 
+    fn gathering_generation(&self) -> Option<u64> {
+        (!self.gatherer.is_empty()).then_some(self.generation)
+    }
+
     fn failure(&self) -> Option<Error> {
         self.outcome.clone()?.err()
     }
@@ -179,7 +183,8 @@ impl Shared {
     pub(super) async fn linger(&self, linger: Duration) {
         loop {
             self.gathering.notified().await;
-            let generation = self.lock().generation;
+            // After a prompt flush there is nothing to time.
+            let Some(generation) = self.lock().gathering_generation() else { continue };
             if !linger.is_zero() {
                 // A later batch starts the wait afresh, and leaves its notice for the next round.
                 tokio::select! {
@@ -188,7 +193,7 @@ impl Shared {
                 }
             }
             let mut state = self.lock();
-            if state.generation == generation && !state.gatherer.is_empty() {
+            if state.gathering_generation() == Some(generation) {
                 state.overdue = true;
                 state.wake_transport();
             }
@@ -198,5 +203,73 @@ impl Shared {
     #[inline]
     fn has_room(&self, state: &State) -> bool {
         state.queue.bytes() <= self.buffer_bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::future::poll_fn;
+
+    use futures_util::FutureExt;
+    use prost::Message;
+
+    use super::*;
+    use crate::{Code, proto};
+
+    const CALL: u64 = 1;
+
+    fn with_open_call(buffer_bytes: usize) -> Shared {
+        let shared = Shared::new(buffer_bytes);
+        shared.lock().begin_call(CALL);
+        shared.lock().opened = true;
+        shared
+    }
+
+    fn takes_a_batch(shared: &Shared) -> bool {
+        matches!(shared.lock().poll_batch(CALL, Waker::noop()), Poll::Ready(Some(_)))
+    }
+
+    #[tokio::test]
+    async fn gathered_events_leave_together_after_the_linger() {
+        let shared = with_open_call(1 << 20);
+        (0..3).for_each(|timestamp_ms| shared.gather(&mut shared.lock(), &Event::at(timestamp_ms)));
+        assert!(!takes_a_batch(&shared));
+        let batch = tokio::select! {
+            batch = poll_fn(|cx| shared.lock().poll_batch(CALL, cx.waker())) => batch.unwrap(),
+            () = shared.linger(Duration::from_millis(1)) => unreachable!(),
+        };
+        assert_eq!(proto::Batch::decode(batch).unwrap().events.len(), 3);
+    }
+
+    #[tokio::test]
+    async fn a_full_buffer_admits_nothing_until_a_confirmation() {
+        let shared = with_open_call(0);
+        shared.try_admit().unwrap().enqueue(Event::at(0).into());
+        assert!(shared.try_admit().is_none());
+        assert!(takes_a_batch(&shared));
+        let confirm = async { shared.update(|state| state.queue.confirm(1)) };
+        tokio::try_join!(shared.make_way(), confirm).unwrap();
+        assert!(shared.try_admit().is_some());
+    }
+
+    #[test]
+    fn in_a_pause_one_batch_tries_the_way() {
+        let shared = with_open_call(1 << 20);
+        (0..2).for_each(|timestamp_ms| shared.lock().enqueue(Event::at(timestamp_ms).into()));
+        shared.lock().pause = Some(Status::resource_exhausted("full"));
+        assert!(takes_a_batch(&shared));
+        assert!(!takes_a_batch(&shared));
+        shared.lock().pause = None;
+        assert!(takes_a_batch(&shared));
+    }
+
+    #[test]
+    fn a_final_error_ends_every_wait() {
+        let shared = with_open_call(1 << 20);
+        let mut waiting = Box::pin(shared.wait(|_| None::<()>));
+        assert!(waiting.as_mut().now_or_never().is_none());
+        shared.update(|state| state.outcome = Some(Err(Status::aborted("fenced").into())));
+        assert_eq!(waiting.now_or_never().unwrap().unwrap_err().code(), Code::Aborted);
+        assert!(shared.try_admit().is_none());
     }
 }
