@@ -1,0 +1,59 @@
+//! Partitions in state records.
+
+use super::{Partition, Partitions};
+use crate::Damage;
+use crate::journal::{Journal, Op, Pack, Unpacker};
+
+impl Partitions {
+    pub fn has_changes(&self) -> bool {
+        !self.unsaved.is_empty()
+    }
+
+    /// About what a checkpoint of all partitions takes.
+    pub fn stored_bytes(&self) -> usize {
+        self.len() * 32 + self.name_bytes
+    }
+
+    /// Writes the partitions that have changed, or for a checkpoint all of them.
+    pub fn save(&mut self, all: bool, journal: &mut Journal) {
+        let mut save = |partition: &mut Partition| {
+            if std::mem::take(&mut partition.unsaved) || all {
+                let out = journal.entry(Op::Partition);
+                out.bytes(&partition.name);
+                out.optional(partition.watermark_ms);
+                out.optional(partition.max_ms);
+                out.optional(partition.position);
+                out.signed(partition.active_at_ms);
+                out.flag(partition.idle);
+            }
+        };
+        if all {
+            self.slots.iter_mut().for_each(|(_, partition)| save(partition));
+        } else {
+            self.unsaved.iter().for_each(|&slot| self.slots.get_mut(slot).into_iter().for_each(&mut save));
+        }
+        self.unsaved.clear();
+    }
+
+    pub fn replay(&mut self, from: &mut Unpacker<'_>) -> Result<(), Damage> {
+        let slot = self.join(from.bytes()?, 0);
+        let partition = &mut self.slots[slot];
+        partition.watermark_ms = from.optional_time()?;
+        partition.max_ms = from.optional_time()?;
+        partition.position = from.optional()?;
+        partition.active_at_ms = from.time()?;
+        partition.idle = from.flag()?;
+        Ok(())
+    }
+
+    /// Works out afresh all that is derived from the replayed partitions.
+    pub fn recovered(&mut self) {
+        (self.greatest_ms, self.quiet_since_ms) = (None, None);
+        self.unsaved.clear();
+        for slot in self.slots.iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
+            self.slots[slot].unsaved = false;
+            self.rank(slot);
+            self.stir(slot);
+        }
+    }
+}

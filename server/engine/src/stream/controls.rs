@@ -1,0 +1,51 @@
+//! What each control does.
+
+use watermark_proto::v1::Cause;
+
+use super::Engine;
+use super::job::Job;
+use crate::Batch;
+use crate::input::Control;
+
+impl Engine {
+    /// Returns whether all controls are applied, and what they set off is done.
+    pub(super) fn apply_controls(&mut self, job: &mut Job, steps: &mut usize) -> bool {
+        while let Some(&control) = job.batch.controls.get(job.next_control) {
+            job.next_control += 1;
+            self.apply_control(control, &job.batch);
+            if !self.step(steps) {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn apply_control(&mut self, control: Control, batch: &Batch) {
+        let quiet_ms = self.clock.quiet_ms;
+        match control {
+            Control::SourceWatermark { partition, timestamp_ms } => {
+                let slot = self.partitions.join(batch.slice(partition), quiet_ms);
+                self.partitions.hear_from(slot, quiet_ms, &mut self.shared.outbox);
+                self.raise_partition(slot, timestamp_ms, Cause::Source);
+            }
+            Control::MarkIdle(partition) => {
+                let slot = self.partitions.join(batch.slice(partition), quiet_ms);
+                self.partitions.set_idle(slot, true, &mut self.shared.outbox);
+                self.offer(self.partitions.combined_ms(), Cause::Source);
+            }
+            Control::AddPartition(partition) => {
+                self.partitions.join(batch.slice(partition), quiet_ms);
+            }
+            Control::RemovePartition(partition) => {
+                self.partitions.remove(batch.slice(partition), &mut self.shared.journal)
+            }
+            Control::AdvanceClock { to_ms } => {
+                self.clock.advance(to_ms);
+                if self.clock.emit_is_due() {
+                    self.emit();
+                }
+            }
+            Control::Finish => self.offer(Some(i64::MAX), Cause::Finish),
+        }
+    }
+}

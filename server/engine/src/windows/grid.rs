@@ -1,0 +1,70 @@
+//! Where the windows of a tumbling or sliding definition lie.
+
+use std::cmp::Ordering;
+
+/// A slice is the time that belongs to the same windows, and is named by the ends of the first and last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct SliceId {
+    pub first_end_ms: i64,
+    pub last_end_ms: i64,
+}
+
+impl SliceId {
+    /// Sorts before every slice whose last window ends at `end_ms` or later.
+    pub fn before(end_ms: i64) -> Self {
+        Self { first_end_ms: i64::MAX, last_end_ms: end_ms }
+    }
+
+    pub fn is_in(self, window_end_ms: i64) -> bool {
+        (self.first_end_ms..=self.last_end_ms).contains(&window_end_ms)
+    }
+}
+
+impl Ord for SliceId {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.last_end_ms.cmp(&other.last_end_ms).then(other.first_end_ms.cmp(&self.first_end_ms))
+    }
+}
+
+impl PartialOrd for SliceId {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Grid {
+    pub size_ms: i64,
+    pub slide_ms: i64,
+    offset_ms: i64,
+}
+
+impl Grid {
+    pub fn even(size_ms: i64, slide_ms: i64, offset_ms: i64) -> Self {
+        Self { size_ms, slide_ms, offset_ms }
+    }
+
+    /// Whether a timestamp can be in more than one window.
+    pub fn overlaps(&self) -> bool {
+        self.size_ms > self.slide_ms
+    }
+
+    /// The slice of a timestamp and the time that it spans; none in a gap between windows.
+    pub fn slice_of(&self, timestamp_ms: i64) -> Option<(SliceId, std::ops::Range<i64>)> {
+        let last_start_ms = timestamp_ms - (timestamp_ms - self.offset_ms).rem_euclid(self.slide_ms);
+        let id = SliceId { first_end_ms: self.end_from(timestamp_ms + 1), last_end_ms: last_start_ms + self.size_ms };
+        let span =
+            last_start_ms.max(id.first_end_ms - self.slide_ms)..id.first_end_ms.min(last_start_ms + self.slide_ms);
+        (id.first_end_ms <= id.last_end_ms).then_some((id, span))
+    }
+
+    /// The first window end at or after a time.
+    pub fn end_from(&self, time_ms: i64) -> i64 {
+        time_ms + (self.offset_ms + self.size_ms - time_ms).rem_euclid(self.slide_ms)
+    }
+
+    pub fn start_of(&self, end_ms: i64) -> i64 {
+        end_ms - self.size_ms
+    }
+}

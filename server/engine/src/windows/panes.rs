@@ -1,0 +1,184 @@
+//! Panes: the count and the aggregates of one key over one span of time, side by side in flat arrays.
+
+use hashbrown::HashTable;
+
+use super::Aggregate;
+use crate::Damage;
+use crate::journal::{Journal, Pack, Unpacker};
+use crate::keys::{KeyId, widen};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Head {
+    pub key: KeyId,
+    /// The low bits of the last record that mentions the pane. A false match only costs a longer entry.
+    record: u16,
+    /// Whether the journal lacks some of its events, so that the next save must write it whole.
+    pub unsaved: bool,
+    pub count: u64,
+}
+
+/// How an event that has been added to a pane gets into the journal.
+pub(super) enum Change {
+    /// It is the pane's first in this record, and is written by itself.
+    Lone,
+    /// From now on the pane is to be written whole.
+    NowUnsaved,
+    AlreadyUnsaved,
+}
+
+#[derive(Debug)]
+pub(super) struct Panes {
+    width: usize,
+    pub heads: Vec<Head>,
+    aggregates: Vec<Aggregate>,
+}
+
+impl Panes {
+    pub fn new(width: usize) -> Self {
+        Self { width, heads: Vec::new(), aggregates: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.heads.len()
+    }
+
+    /// The memory of one pane.
+    pub fn pane_bytes(width: usize) -> usize {
+        size_of::<Head>() + width * size_of::<Aggregate>()
+    }
+
+    /// Makes `slot` an empty pane: either an existing slot or the next.
+    #[inline]
+    pub fn reset(&mut self, slot: usize, key: KeyId) {
+        let head = Head { key, record: 0, unsaved: false, count: 0 };
+        if slot < self.len() {
+            self.heads[slot] = head;
+            self.aggregates_mut(slot).fill(Aggregate::EMPTY);
+            return;
+        }
+        // Most slices of a sparse stream never get a second key.
+        if slot == 0 {
+            self.heads.reserve_exact(1);
+            self.aggregates.reserve_exact(self.width);
+        }
+        self.heads.push(head);
+        self.aggregates.resize(self.aggregates.len() + self.width, Aggregate::EMPTY);
+    }
+
+    #[inline]
+    pub fn aggregates(&self, slot: usize) -> &[Aggregate] {
+        &self.aggregates[slot * self.width..][..self.width]
+    }
+
+    #[inline]
+    fn aggregates_mut(&mut self, slot: usize) -> &mut [Aggregate] {
+        &mut self.aggregates[slot * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn add(&mut self, slot: usize, timestamp_ms: i64, values: &[f64]) {
+        self.heads[slot].count = self.heads[slot].count.wrapping_add(1);
+        for (aggregate, &value) in self.aggregates_mut(slot).iter_mut().zip(values) {
+            aggregate.add(timestamp_ms, value);
+        }
+    }
+
+    /// Notes a change for the journal's current record. One that is more than an event is not `simple`.
+    #[inline]
+    pub fn note_change(&mut self, slot: usize, record: u64, simple: bool) -> Change {
+        let head = &mut self.heads[slot];
+        if head.unsaved {
+            Change::AlreadyUnsaved
+        } else if simple && head.record != record as u16 {
+            head.record = record as u16;
+            Change::Lone
+        } else {
+            head.unsaved = true;
+            Change::NowUnsaved
+        }
+    }
+
+    #[inline]
+    pub fn merge(&mut self, slot: usize, other: &Self, other_slot: usize) {
+        self.heads[slot].count = self.heads[slot].count.wrapping_add(other.heads[other_slot].count);
+        for (aggregate, later) in self.aggregates_mut(slot).iter_mut().zip(other.aggregates(other_slot)) {
+            aggregate.merge(later);
+        }
+    }
+
+    pub fn merge_within(&mut self, slot: usize, other_slot: usize) {
+        self.heads[slot].count = self.heads[slot].count.wrapping_add(self.heads[other_slot].count);
+        for column in 0..self.width {
+            let later = self.aggregates(other_slot)[column];
+            self.aggregates_mut(slot)[column].merge(&later);
+        }
+    }
+
+    #[inline]
+    pub fn pack(&mut self, slot: usize, journal: &mut Journal) {
+        journal.bytes.unsigned(self.heads[slot].count);
+        for aggregate in self.aggregates(slot) {
+            aggregate.pack(journal);
+        }
+    }
+
+    #[inline]
+    pub fn unpack(&mut self, slot: usize, from: &mut Unpacker<'_>) -> Result<(), Damage> {
+        self.heads[slot].count = from.count()?;
+        for aggregate in self.aggregates_mut(slot) {
+            *aggregate = Aggregate::unpack(from)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the values that follow an event's timestamp in the journal.
+    #[inline]
+    pub fn unpack_event(&mut self, slot: usize, timestamp_ms: i64, from: &mut Unpacker<'_>) -> Result<(), Damage> {
+        self.add(slot, timestamp_ms, &[]);
+        for aggregate in self.aggregates_mut(slot) {
+            aggregate.add(timestamp_ms, from.float()?);
+        }
+        Ok(())
+    }
+}
+
+/// Panes of one span of time, one for each key.
+#[derive(Debug)]
+pub(super) struct KeyedPanes {
+    index: HashTable<(KeyId, u32)>,
+    pub panes: Panes,
+}
+
+impl KeyedPanes {
+    pub fn new(width: usize) -> Self {
+        Self { index: HashTable::new(), panes: Panes::new(width) }
+    }
+
+    #[inline]
+    pub fn find(&self, key: KeyId) -> Option<usize> {
+        self.index.find(widen(key), |&(other, _)| other == key).map(|&(_, slot)| slot as usize)
+    }
+
+    /// The key's slot, and whether it is new.
+    #[inline]
+    pub fn open(&mut self, key: KeyId) -> (usize, bool) {
+        match self.find(key) {
+            Some(slot) => (slot, false),
+            None => (self.insert(key), true),
+        }
+    }
+
+    fn insert(&mut self, key: KeyId) -> usize {
+        let slot = self.panes.len();
+        self.index.insert_unique(widen(key), (key, slot as u32), |&(other, _)| widen(other));
+        self.panes.reset(slot, key);
+        slot
+    }
+
+    pub fn merge_all(&mut self, later: &Panes) {
+        for (other_slot, head) in later.heads.iter().enumerate() {
+            let (slot, _) = self.open(head.key);
+            self.panes.merge(slot, later, other_slot);
+        }
+    }
+}

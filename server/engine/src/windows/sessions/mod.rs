@@ -1,0 +1,220 @@
+//! Session windows: each event opens one, which merges with all that it overlaps or touches.
+
+mod stored;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use slab::Slab;
+use watermark_proto::v1::Timing;
+
+use super::panes::Panes;
+use super::{Cursor, Definition, Sample, Shared, firing_order};
+use crate::keys::{KeyId, Keys};
+
+#[derive(Clone, Copy, Debug)]
+struct Session {
+    start_ms: i64,
+    end_ms: i64,
+    /// Its place in the schedule. An event that extends it leaves this early, to be put right when it comes up.
+    due_ms: i64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Sessions {
+    pub(super) definition: Definition,
+    gap_ms: i64,
+    /// A session's pane has the same slot.
+    slab: Slab<Session>,
+    panes: Panes,
+    by_start: BTreeMap<(KeyId, i64), u32>,
+    /// By key: the slot of the session that starts last, which is where most events belong.
+    latest: Vec<Option<u32>>,
+    schedule: BTreeSet<(i64, u32)>,
+    unsaved: Vec<u32>,
+    /// What is left of a firing that has paused.
+    firing: Vec<u32>,
+}
+
+impl Sessions {
+    pub(super) fn new(definition: Definition, gap_ms: i64) -> Self {
+        Self {
+            panes: Panes::new(definition.width),
+            definition,
+            gap_ms,
+            slab: Slab::new(),
+            by_start: BTreeMap::new(),
+            latest: Vec::new(),
+            schedule: BTreeSet::new(),
+            unsaved: Vec::new(),
+            firing: Vec::new(),
+        }
+    }
+
+    /// Returns whether the event joined a session.
+    #[inline]
+    pub(super) fn add(&mut self, sample: Sample<'_>, reach_ms: i64, shared: &mut Shared) -> bool {
+        let (start_ms, end_ms) = (sample.timestamp_ms, sample.timestamp_ms + self.gap_ms);
+        let found = self.last_touching(sample.key, start_ms, end_ms);
+        if found.is_none() && end_ms <= self.definition.expired_end_ms(reach_ms) {
+            return false;
+        }
+        let (slot, bridged) = self.cover(found, sample.key, start_ms, end_ms, &mut shared.keys);
+        self.panes.add(slot, sample.timestamp_ms, sample.values);
+        self.log_event(slot, bridged, sample, shared);
+        let session = self.slab[slot];
+        if session.end_ms - 1 <= reach_ms {
+            self.definition.emit((session.start_ms, session.end_ms), Timing::Late, &self.panes, slot, shared);
+        }
+        true
+    }
+
+    /// Of the key's sessions that overlap or touch the span, the one that starts last.
+    #[inline]
+    fn last_touching(&self, key: KeyId, start_ms: i64, end_ms: i64) -> Option<usize> {
+        let latest = (*self.latest.get(key as usize)?)? as usize;
+        let slot = if self.slab[latest].start_ms <= end_ms { latest } else { self.last_from(key, end_ms)? };
+        (self.slab[slot].end_ms >= start_ms).then_some(slot)
+    }
+
+    /// The key's last session that starts at or before `time_ms`.
+    fn last_from(&self, key: KeyId, time_ms: i64) -> Option<usize> {
+        let (&(other, _), &slot) = self.by_start.range(..=(key, time_ms)).next_back()?;
+        (other == key).then_some(slot as usize)
+    }
+
+    /// Makes one session cover the span, given [`Self::last_touching`]. Also says whether it took in others.
+    #[inline]
+    fn cover(
+        &mut self,
+        found: Option<usize>,
+        key: KeyId,
+        start_ms: i64,
+        end_ms: i64,
+        keys: &mut Keys,
+    ) -> (usize, bool) {
+        let Some(slot) = found else { return (self.insert(key, start_ms, end_ms, keys), false) };
+        let session = &mut self.slab[slot];
+        let due_ms = session.due_ms;
+        let extended = end_ms > session.end_ms;
+        session.end_ms = session.end_ms.max(end_ms);
+        let reaches_back = start_ms < session.start_ms;
+        // A session that has fired waits for its expiry, which may lie beyond its new end.
+        if end_ms - 1 < due_ms && extended {
+            self.set_due(slot, end_ms - 1);
+        }
+        (slot, reaches_back && self.reach_back(slot, key, start_ms, keys))
+    }
+
+    fn reach_back(&mut self, slot: usize, key: KeyId, mut start_ms: i64, keys: &mut Keys) -> bool {
+        let old_start_ms = self.slab[slot].start_ms;
+        let mut bridged = false;
+        while let Some(earlier) =
+            self.last_from(key, old_start_ms - 1).filter(|&other| self.slab[other].end_ms >= start_ms)
+        {
+            start_ms = start_ms.min(self.slab[earlier].start_ms);
+            self.panes.merge_within(slot, earlier);
+            self.remove(earlier, keys);
+            bridged = true;
+        }
+        self.by_start.remove(&(key, old_start_ms));
+        self.by_start.insert((key, start_ms), slot as u32);
+        self.slab[slot].start_ms = start_ms;
+        bridged
+    }
+
+    fn insert(&mut self, key: KeyId, start_ms: i64, end_ms: i64, keys: &mut Keys) -> usize {
+        let slot = self.slab.insert(Session { start_ms, end_ms, due_ms: end_ms - 1 });
+        self.panes.reset(slot, key);
+        keys.hold(key);
+        self.by_start.insert((key, start_ms), slot as u32);
+        self.schedule.insert((end_ms - 1, slot as u32));
+        self.latest.resize(self.latest.len().max(key as usize + 1), None);
+        let latest = &mut self.latest[key as usize];
+        if latest.is_none_or(|other| self.slab[other as usize].start_ms < start_ms) {
+            *latest = Some(slot as u32);
+        }
+        slot
+    }
+
+    fn remove(&mut self, slot: usize, keys: &mut Keys) {
+        let (session, key) = (self.slab.remove(slot), self.panes.heads[slot].key);
+        self.panes.heads[slot].unsaved = false;
+        self.by_start.remove(&(key, session.start_ms));
+        self.schedule.remove(&(session.due_ms, slot as u32));
+        if self.latest[key as usize] == Some(slot as u32) {
+            self.latest[key as usize] = self.last_from(key, i64::MAX).map(|slot| slot as u32);
+        }
+        keys.release(key);
+    }
+
+    fn set_due(&mut self, slot: usize, due_ms: i64) {
+        let old_ms = std::mem::replace(&mut self.slab[slot].due_ms, due_ms);
+        self.schedule.remove(&(old_ms, slot as u32));
+        self.schedule.insert((due_ms, slot as u32));
+    }
+
+    /// Schedules a session's firing or, if it has fired, its expiry.
+    fn plan(&mut self, slot: usize, reach_ms: i64) {
+        let fires_ms = self.slab[slot].end_ms - 1;
+        self.set_due(slot, if fires_ms > reach_ms { fires_ms } else { fires_ms + self.definition.lateness_ms });
+    }
+
+    pub(super) fn reschedule(&mut self, reach_ms: i64) {
+        for slot in self.slab.iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
+            self.plan(slot, reach_ms);
+        }
+    }
+
+    #[inline]
+    pub(super) fn due_ms(&self) -> i64 {
+        self.schedule.first().map_or(i64::MAX, |&(due_ms, _)| due_ms)
+    }
+
+    pub(super) fn fire(&mut self, cursor: &mut Cursor, reach_ms: i64, full_bytes: usize, shared: &mut Shared) -> bool {
+        if self.firing.is_empty() {
+            let end_ms = |slot: usize| self.slab[slot].end_ms;
+            let due = self.schedule.range(..=(reach_ms, u32::MAX)).map(|&(_, slot)| slot as usize);
+            let reached = due.filter(|&slot| end_ms(slot) - 1 <= reach_ms);
+            self.firing = firing_order(reached, end_ms, &self.panes, cursor, &shared.keys);
+        }
+        while let Some(slot) = self.firing.pop() {
+            let Session { start_ms, end_ms, .. } = self.slab[slot as usize];
+            self.definition.emit((start_ms, end_ms), Timing::OnTime, &self.panes, slot as usize, shared);
+            if shared.outbox.unsaved_bytes >= full_bytes {
+                *cursor = Cursor { end_ms, key: Some(shared.keys.text(self.panes.heads[slot as usize].key).into()) };
+                return false;
+            }
+        }
+        self.firing = Vec::new();
+        true
+    }
+
+    /// Drops the sessions that end at or before `end_ms`, and returns the latest such end.
+    pub(super) fn expire(&mut self, end_ms: i64, keys: &mut Keys) -> Option<i64> {
+        let reach_ms = end_ms - 1 + self.definition.lateness_ms;
+        let mut latest_ms = None;
+        while let Some(&(_, slot)) = self.schedule.first().filter(|&&(due_ms, _)| due_ms <= reach_ms) {
+            let session = self.slab[slot as usize];
+            if session.end_ms <= end_ms {
+                latest_ms = latest_ms.max(Some(session.end_ms));
+                self.remove(slot as usize, keys);
+            } else {
+                self.plan(slot as usize, reach_ms);
+            }
+        }
+        if self.slab.is_empty() {
+            (self.slab, self.panes) = (Slab::new(), Panes::new(self.definition.width));
+            (self.latest, self.unsaved) = (Vec::new(), Vec::new());
+        }
+        latest_ms
+    }
+
+    pub(super) fn panes(&self) -> usize {
+        self.slab.len()
+    }
+
+    pub(super) fn memory_bytes(&self) -> usize {
+        const INDEX_BYTES: usize = 80;
+        self.slab.len() * (Panes::pane_bytes(self.definition.width) + size_of::<Session>() + INDEX_BYTES)
+    }
+}

@@ -1,0 +1,73 @@
+//! Sessions in state records.
+
+use super::Sessions;
+use crate::Damage;
+use crate::journal::{Op, Pack, Unpacker};
+use crate::keys::Keys;
+use crate::windows::panes::Change;
+use crate::windows::{Bookmark, Sample, Shared};
+
+impl Sessions {
+    #[inline]
+    pub(super) fn log_event(&mut self, slot: usize, bridged: bool, sample: Sample<'_>, shared: &mut Shared) {
+        match self.panes.note_change(slot, shared.journal.record, !bridged) {
+            Change::AlreadyUnsaved => {}
+            Change::NowUnsaved => self.unsaved.push(slot as u32),
+            Change::Lone => {
+                self.definition.entry(Op::SessionEvent, &mut shared.journal).bytes(shared.keys.text(sample.key));
+                shared.journal.event(sample.timestamp_ms, sample.values);
+            }
+        }
+    }
+
+    fn save_session(&mut self, slot: usize, shared: &mut Shared) {
+        let key = shared.keys.text(self.panes.heads[slot].key);
+        self.definition.entry(Op::Session, &mut shared.journal).bytes(key);
+        shared.journal.relative_time(self.slab[slot].start_ms);
+        shared.journal.relative_time(self.slab[slot].end_ms);
+        self.panes.heads[slot].unsaved = false;
+        self.panes.pack(slot, &mut shared.journal);
+    }
+
+    pub(in crate::windows) fn save(&mut self, shared: &mut Shared) {
+        for slot in std::mem::take(&mut self.unsaved) {
+            if self.panes.heads[slot as usize].unsaved {
+                self.save_session(slot as usize, shared);
+            }
+        }
+    }
+
+    pub(in crate::windows) fn checkpoint(
+        &mut self,
+        bookmark: &mut Bookmark,
+        full_bytes: usize,
+        shared: &mut Shared,
+    ) -> bool {
+        while bookmark.slot < self.panes.len() {
+            if shared.journal.bytes.len() >= full_bytes {
+                return false;
+            }
+            if self.slab.contains(bookmark.slot) {
+                self.save_session(bookmark.slot, shared);
+            }
+            bookmark.slot += 1;
+        }
+        true
+    }
+
+    /// A whole session replaces those under its span, which are what earlier entries said of its parts.
+    pub(in crate::windows) fn replay(
+        &mut self,
+        op: Op,
+        from: &mut Unpacker<'_>,
+        keys: &mut Keys,
+    ) -> Result<(), Damage> {
+        let (key, start_ms) = (keys.intern(from.bytes()?), from.relative_time()?);
+        let end_ms = if op == Op::Session { from.relative_time()? } else { start_ms + self.gap_ms };
+        if end_ms <= start_ms {
+            return Err(Damage("a session ends before it starts"));
+        }
+        let (slot, _) = self.cover(self.last_touching(key, start_ms, end_ms), key, start_ms, end_ms, keys);
+        if op == Op::Session { self.panes.unpack(slot, from) } else { self.panes.unpack_event(slot, start_ms, from) }
+    }
+}
