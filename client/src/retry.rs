@@ -11,6 +11,9 @@ use crate::{Error, Result};
 
 const FIRST_DELAY: Duration = Duration::from_millis(20);
 const MAX_DELAY: Duration = Duration::from_secs(1);
+/// How tonic reports a reply that stops short, as when a proxy closes the call. Only the text tells
+/// these from the daemon's own errors.
+const TRUNCATED: [&str; 2] = ["Unexpected EOF decoding stream", "protocol error: missing grpc-status trailer"];
 
 /// What the application chose.
 #[derive(Clone, Copy, Debug, Default)]
@@ -26,6 +29,7 @@ impl RetryPolicy {
             // tonic gives a broken transport all sorts of codes, but only a status that it made
             // from a local error has a source.
             _ if status.source().is_some() => true,
+            Code::Internal | Code::Unknown => TRUNCATED.iter().any(|text| status.message().starts_with(text)),
             Code::ResourceExhausted => !self.fail_when_exhausted,
             _ => false,
         }
