@@ -6,6 +6,9 @@ use prost::Message;
 use watermark_engine::{Batch, Budget, Engine, Layout, Now, Recovery, Refusal, Rules};
 use watermark_proto::v1::{self, output::Kind};
 
+/// Far more than any test's step has outputs, so that an engine that goes in circles fails and does not hang.
+const MAX_PAUSES: usize = 20_000;
+
 /// What befalls the engine when it hands back control, in the middle of its work or at the end.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Interruption {
@@ -102,7 +105,7 @@ impl Owner {
 
     /// Runs the engine until it is done.
     pub fn work(&mut self) {
-        loop {
+        for _ in 0..MAX_PAUSES {
             let done = self.engine.run();
             self.interruptions.rotate_left(1);
             let interruption = self.interruptions[0];
@@ -116,6 +119,7 @@ impl Owner {
                 return;
             }
         }
+        panic!("the engine has paused {MAX_PAUSES} times and is still not done");
     }
 
     /// Replaces the engine with what its saved records give, in a process that starts `down_ms` later.
