@@ -13,8 +13,14 @@ async fn a_strategy_may_be_registered_again_but_not_changed() -> Result<()> {
     let stored = client.register_strategy(STRATEGY, bounded(secs(3))).await?;
     assert_eq!(client.register_strategy(STRATEGY, bounded(secs(3))).await?, stored);
 
-    for (other, field) in [(bounded(secs(4)), "bounded_out_of_orderness"), (bounded(secs(3)).with_idleness(HOUR), "idle_timeout")] {
-        assert_status(&refusal(client.register_strategy(STRATEGY, other).await), Code::AlreadyExists, &[STRATEGY, field]);
+    for (other, field) in
+        [(bounded(secs(4)), "bounded_out_of_orderness"), (bounded(secs(3)).with_idleness(HOUR), "idle_timeout")]
+    {
+        assert_status(
+            &refusal(client.register_strategy(STRATEGY, other).await),
+            Code::AlreadyExists,
+            &[STRATEGY, field],
+        );
     }
     assert_eq!(client.get_strategy(STRATEGY).await?, stored);
     Ok(())

@@ -63,7 +63,8 @@ async fn it_stands_still_while_the_daemon_is_down() -> Result<()> {
 #[tokio::test]
 async fn it_stands_still_while_a_named_producer_is_away() -> Result<()> {
     let timeout = secs(1);
-    let mut fixture = left_by_its_producer(WatermarkStrategy::for_monotonous_timestamps().with_idleness(timeout)).await?;
+    let mut fixture =
+        left_by_its_producer(WatermarkStrategy::for_monotonous_timestamps().with_idleness(timeout)).await?;
     let before = partition(&fixture, "").await?;
     sleep(timeout + millis(200)).await;
     assert_eq!(partition(&fixture, "").await?, before);

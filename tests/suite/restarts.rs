@@ -70,7 +70,8 @@ async fn a_watermark_does_not_fall() -> Result<()> {
 
 #[tokio::test]
 async fn open_windows_of_every_kind_keep_their_aggregates() -> Result<()> {
-    let windows = stream().window(Window::sliding("sliding", secs(10), secs(5))).window(Window::session("gap", secs(5)));
+    let windows =
+        stream().window(Window::sliding("sliding", secs(10), secs(5))).window(Window::session("gap", secs(5)));
     let mut fixture = Fixture::with(windows.value_names(["bytes"]).manual_clock()).await?;
     for (timestamp_ms, value) in [(2_000, 8.0), (1_000, 4.0), (3_000, 2.0)] {
         fixture.client.publish(STREAM, Event::at(timestamp_ms).key("a").values(vec![value])).await?;
@@ -81,7 +82,10 @@ async fn open_windows_of_every_kind_keep_their_aggregates() -> Result<()> {
     let mut spans = Vec::new();
     for result in outputs.iter().filter_map(Output::as_result) {
         let bytes = result.aggregates[0];
-        assert_eq!((bytes.count, [bytes.sum, bytes.min, bytes.max, bytes.first, bytes.last]), (3, [14., 2., 8., 4., 2.]));
+        assert_eq!(
+            (bytes.count, [bytes.sum, bytes.min, bytes.max, bytes.first, bytes.last]),
+            (3, [14., 2., 8., 4., 2.])
+        );
         spans.push((result.window.as_str(), result.start_ms, result.end_ms));
     }
     spans.sort();
@@ -92,7 +96,8 @@ async fn open_windows_of_every_kind_keep_their_aggregates() -> Result<()> {
 #[tokio::test]
 async fn positions_tell_a_consumer_where_to_seek() -> Result<()> {
     let mut fixture = Fixture::with(stream().manual_clock()).await?;
-    let records = |positions: &'static [i64]| Columns::new(vec![1_000; positions.len()]).partition("p0").positions(positions);
+    let records =
+        |positions: &'static [i64]| Columns::new(vec![1_000; positions.len()]).partition("p0").positions(positions);
     let other = Event::at(1_000).partition("p1").position(40);
     fixture.client.publish(STREAM, Batch::from(records(&[5, 6, 7])).event(other)).await?;
 
@@ -135,7 +140,11 @@ async fn outputs_and_status_read_the_same_and_offsets_go_on() -> Result<()> {
     assert_eq!(fixture.client.publish(STREAM, Control::finish()).await?.outputs[0].offset, 4);
 
     fixture.crash().await?;
-    assert_status(&refusal(fixture.client.publish(STREAM, events("a", [1])).await), Code::FailedPrecondition, &["finish"]);
+    assert_status(
+        &refusal(fixture.client.publish(STREAM, events("a", [1])).await),
+        Code::FailedPrecondition,
+        &["finish"],
+    );
     Ok(())
 }
 

@@ -11,7 +11,10 @@ async fn assert_fails_with(launch: Launch, words: &[&str]) -> Result<()> {
     for format in ["text", "json"] {
         let exit = launch.clone().flag("--log-format", format).run_to_exit().await?;
         assert!(exit.status.code().is_some_and(|code| code != 0), "{exit:#?}");
-        assert!(matches!(&exit.lines[..], [line] if words.iter().all(|word| line.contains(word))), "{words:?}: {exit:#?}");
+        assert!(
+            matches!(&exit.lines[..], [line] if words.iter().all(|word| line.contains(word))),
+            "{words:?}: {exit:#?}"
+        );
     }
     Ok(())
 }
@@ -47,4 +50,12 @@ async fn a_bad_flag_is_named() -> Result<()> {
         assert!(!exit.status.success() && exit.lines[0].contains("nonsense"), "{flag}: {exit:#?}");
     }
     Ok(())
+}
+
+#[tokio::test]
+async fn a_data_directory_of_a_newer_format() -> Result<()> {
+    let mut daemon = launch().start().await?;
+    daemon.terminate().await?;
+    std::fs::write(daemon.data_dir().join("FORMAT"), "999\n")?;
+    assert_fails_with(launch().flag("--data-dir", daemon.data_dir()), &["format 999"]).await
 }

@@ -12,9 +12,7 @@ use crate::support::*;
 fn rows() -> Vec<Row> {
     let good = json!({"timestampMs": 1, "values": [1], "position": 1});
     let event = |event: Value| json!({"events": [good, event]});
-    let columns = |field: &str, value: Value| {
-        json!({"events": [good], "columns": [{"timestampsMs": [1, 2], "values": [{"values": [1, 2]}], field: value}]})
-    };
+    let columns = |field: &str, value: Value| json!({"events": [good], "columns": [{"timestampsMs": [1, 2], "values": [{"values": [1, 2]}], field: value}]});
     let control = |control: Value| json!({"events": [good], "controls": [{"advanceClock": {"toMs": 2_000}}, control]});
     let long = "x".repeat(1_025);
     let joining = Vec::from_iter(names(10_001).iter().map(|name| json!({"addPartition": {"partition": name}})));
@@ -71,8 +69,10 @@ async fn with_too_many_events() -> Result<()> {
 async fn with_controls_that_the_system_clock_rules_out() -> Result<()> {
     let fixture = Fixture::with(stream()).await?;
     let tomorrow_ms = fixture.status().await?.clock_ms + 86_400_000;
-    let controls =
-        [(Control::advance_clock(tomorrow_ms), "advance_clock"), (Control::source_watermark("", tomorrow_ms), "timestamp_ms")];
+    let controls = [
+        (Control::advance_clock(tomorrow_ms), "advance_clock"),
+        (Control::source_watermark("", tomorrow_ms), "timestamp_ms"),
+    ];
     for (control, field) in controls {
         let published = fixture.client.publish(STREAM, events("a", [1]).control(control)).await;
         assert_status(&refusal(published), Code::InvalidArgument, &["controls[0]", field]);

@@ -35,7 +35,10 @@ async fn a_bad_field_is_named_in_the_message_and_in_the_details() -> Result<()> 
     let refusals = [
         (refusal(raw.register_strategy(proto::RegisterStrategyRequest::default()).await), "strategy"),
         (refusal(raw.create_stream(proto::CreateStreamRequest::default()).await), "stream"),
-        (refusal(raw.list_streams(proto::ListStreamsRequest { page_size: -1, ..Default::default() }).await), "page_size"),
+        (
+            refusal(raw.list_streams(proto::ListStreamsRequest { page_size: -1, ..Default::default() }).await),
+            "page_size",
+        ),
         (refusal(client.set_emit_interval(STREAM, millis(1) / 2).await), "emit_interval"),
         (refusal(client.set_default_emit_interval(HOUR * 1_000_000).await), "emit_interval"),
         (refusal(client.publish_as(STREAM, "two words", events("a", [1])).await), "producer"),

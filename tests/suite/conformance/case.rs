@@ -20,7 +20,6 @@ const FILES: [&str; 3] = ["flink.jsonl.gz", "flights.jsonl.gz", "rules.jsonl"];
 pub static CASES: LazyLock<Vec<Case>> =
     LazyLock::new(|| FILES.iter().flat_map(|file| read(file).context(*file).unwrap()).collect());
 
-
 pub struct Case {
     pub name: String,
     pub strategy: v1::Strategy,

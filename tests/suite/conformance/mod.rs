@@ -112,7 +112,12 @@ async fn play_on_one_call(client: &Client, case: &Case) -> Result<()> {
 }
 
 /// Plays those of the case's steps, with each batch as `form` makes it.
-async fn publish(client: &Client, case: &Case, steps: Range<usize>, form: fn(&proto::Batch) -> proto::Batch) -> Result<()> {
+async fn publish(
+    client: &Client,
+    case: &Case,
+    steps: Range<usize>,
+    form: fn(&proto::Batch) -> proto::Batch,
+) -> Result<()> {
     for (index, step) in case.steps.iter().enumerate().take(steps.end).skip(steps.start) {
         let played = async {
             match step {
@@ -131,7 +136,10 @@ async fn play_unary(client: &Client, case: &Case, unary: &Unary) -> Result<()> {
     match unary {
         Unary::RefusedBatch { batch, code } => require_code(client.publish(&case.name, batch.clone()).await, *code)?,
         Unary::SetEmitInterval(interval) => {
-            ensure!(client.set_emit_interval(&case.name, *interval).await? == *interval, "another interval is in force");
+            ensure!(
+                client.set_emit_interval(&case.name, *interval).await? == *interval,
+                "another interval is in force"
+            );
         }
         Unary::Status(fields) => {
             let status = to_json("StreamStatus", &client.get_stream(&case.name).await?.status)?;

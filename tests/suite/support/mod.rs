@@ -43,7 +43,9 @@ pub fn brief(outputs: &[Output]) -> Vec<String> {
     let line = |output: &Output| match &output.kind {
         _ if output.is_final() => "finished".to_owned(),
         OutputKind::Watermark(watermark) => format!("watermark {}", watermark.timestamp_ms),
-        OutputKind::Result(result) => format!("{} [{}, {}) {}", result.key, result.start_ms, result.end_ms, result.count),
+        OutputKind::Result(result) => {
+            format!("{} [{}, {}) {}", result.key, result.start_ms, result.end_ms, result.count)
+        }
         OutputKind::Late(late) => format!("late {}", late.event.as_ref().unwrap().timestamp_ms()),
         other => format!("{other:?}"),
     };
