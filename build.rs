@@ -18,7 +18,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     // The same service once more, over the twins.
     let wire = out.join("wire");
     fs::create_dir_all(&wire)?;
-    let mut builder = tonic_prost_build::configure().out_dir(wire).extern_path(".watermark.v1", "crate::v1");
+    let mut builder = tonic_prost_build::configure()
+        .out_dir(wire)
+        .codec_path("crate::codec::Codec")
+        .extern_path(".watermark.v1", "crate::v1");
     for name in ENCODED {
         builder = builder.extern_path(format!(".watermark.v1.{name}"), format!("crate::wire::{name}"));
     }

@@ -1,5 +1,6 @@
 //! The types and gRPC stubs of watermarkd's API, generated from `proto/watermark/v1`.
 
+mod codec;
 pub mod wire;
 
 /// The package `watermark.v1`.

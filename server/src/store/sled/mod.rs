@@ -1,0 +1,133 @@
+//! The store on sled. Nothing outside this module knows of sled.
+//!
+//! sled is durable and fast only with small values that overwrite each other, so a log is a run of
+//! bytes cut into chunks of under 4 KB, in slots that are used again once it has been trimmed.
+//! `docs/storage.md` has the format and the reasons.
+
+mod directory;
+mod frames;
+mod index;
+mod reader;
+mod rows;
+mod writer;
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Arc, mpsc};
+
+use anyhow::Context as _;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use tokio::sync::{oneshot, watch};
+
+use self::directory::Directory;
+use self::frames::Framed;
+use self::index::Index;
+use self::writer::{Change, Job};
+use super::{Commit, Log, Outline, Pending, Record, Store, StoreError, StreamId};
+
+/// What the writer and the readers share.
+struct Database {
+    tree: sled::Db,
+    index: Mutex<Index>,
+    directory: Directory,
+}
+
+pub struct SledStore {
+    database: Arc<Database>,
+    /// Bounded by its callers: each stream has at most one commit in flight.
+    jobs: mpsc::Sender<Job>,
+    failure: watch::Receiver<Option<StoreError>>,
+}
+
+impl From<sled::Error> for StoreError {
+    fn from(error: sled::Error) -> Self {
+        match error {
+            sled::Error::Io(error) => error.into(),
+            sled::Error::Corruption { at: Some(at), .. } => {
+                Self::Damaged(format!("sled cannot read its record at {at}"))
+            }
+            other => Self::Damaged(format!("sled cannot read its files: {other}")),
+        }
+    }
+}
+
+impl From<std::io::Error> for StoreError {
+    fn from(error: std::io::Error) -> Self {
+        Self::Io(error.to_string())
+    }
+}
+
+impl SledStore {
+    /// Opens a data directory, creating it if need be, and holds its lock until the process ends.
+    pub fn open(path: &Path) -> anyhow::Result<Self> {
+        Self::try_open(path).with_context(|| format!("cannot use the data directory {}", path.display()))
+    }
+
+    fn try_open(path: &Path) -> anyhow::Result<Self> {
+        let (directory, tree) = Directory::open(path)?;
+        let index = Index::load(&tree)?;
+        directory.check_nothing_lost(index.commits)?;
+        let database = Arc::new(Database { tree, index: Mutex::new(index), directory });
+        let ((jobs, queue), (failed, failure)) = (mpsc::channel(), watch::channel(None));
+        let shared = database.clone();
+        std::thread::Builder::new().name("store".into()).spawn(move || writer::run(&shared, &queue, &failed))?;
+        Ok(Self { database, jobs, failure })
+    }
+
+    fn submit(&self, changes: Vec<(Log, Change)>) -> Pending<()> {
+        let (done, outcome) = oneshot::channel();
+        let _ = self.jobs.send(Job { changes, done });
+        let failure = self.failure.clone();
+        async move {
+            match outcome.await {
+                Ok(()) => Ok(()),
+                Err(_) => Err(failed(failure).await),
+            }
+        }
+        .boxed()
+    }
+}
+
+async fn failed(mut failure: watch::Receiver<Option<StoreError>>) -> StoreError {
+    let cause = failure.wait_for(Option::is_some).await.ok().and_then(|cause| cause.clone());
+    cause.unwrap_or_else(|| StoreError::Io("its writer has stopped".into()))
+}
+
+impl Store for SledStore {
+    fn commit(&self, Commit { id, state, outputs }: Commit) -> Pending<()> {
+        // Compressing here keeps it on the streams' cores, and off the one writer.
+        let appends = [(Log::State(id), state), (Log::Outputs(id), outputs)].into_iter();
+        let changes = appends.filter(|(_, append)| !append.records.is_empty() || append.trim_to.is_some());
+        let framed =
+            |append: super::Append| Change::Append(append.records.iter().map(Framed::new).collect(), append.trim_to);
+        self.submit(changes.map(|(log, append)| (log, framed(append))).collect())
+    }
+
+    fn remove(&self, id: StreamId) -> Pending<()> {
+        self.submit(vec![(Log::State(id), Change::Remove), (Log::Outputs(id), Change::Remove)])
+    }
+
+    fn read(&self, log: Log, entries: Range<u64>, max_bytes: usize) -> Pending<Vec<Record>> {
+        let database = self.database.clone();
+        let task = tokio::task::spawn_blocking(move || reader::read(&database, log, entries, max_bytes));
+        async move { task.await.map_err(|error| StoreError::Io(error.to_string()))? }.boxed()
+    }
+
+    fn outline(&self, log: Log) -> Outline {
+        self.database.index.lock().logs.get(&log).map(index::LogIndex::outline).unwrap_or_default()
+    }
+
+    fn ids(&self) -> Vec<StreamId> {
+        let index = self.database.index.lock();
+        let mut ids: Vec<_> = index.logs.keys().map(|&(Log::State(id) | Log::Outputs(id))| id).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids
+    }
+
+    fn failure(&self) -> BoxFuture<'static, StoreError> {
+        failed(self.failure.clone()).boxed()
+    }
+}

@@ -1,0 +1,237 @@
+//! Batches and the calls that bring them: numbering, fencing and confirming.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use slab::Slab;
+use tokio::sync::watch;
+use tonic::Status;
+use watermark_engine::Batch;
+use watermark_proto::v1;
+
+use super::Handle;
+use super::feed::Cursor;
+use super::mailbox::Lane;
+use super::owner::Owner;
+use crate::status;
+
+/// What a call asks for when it opens.
+pub struct Opening {
+    pub producer: Option<Arc<str>>,
+    /// Zero: at the end.
+    pub from_offset: u64,
+    pub skip_outputs: bool,
+}
+
+pub struct Opened {
+    pub call: Call,
+    pub progress: watch::Receiver<Progress>,
+    pub cursor: Option<Cursor>,
+    pub reply: v1::Opened,
+}
+
+/// What a call has to tell its client. Only the latest counts, so a client that does not read costs nothing.
+#[derive(Clone, Default)]
+pub struct Progress {
+    /// How many batches have been confirmed, resent ones too.
+    pub batches: u64,
+    pub committed: v1::Committed,
+    /// How the call ends, once it has sent the outputs before this offset.
+    pub end: Option<(Result<(), Status>, u64)>,
+}
+
+pub struct Published {
+    /// Stands at the batch's first output, unless the batch was a duplicate.
+    pub cursor: Option<Cursor>,
+    pub next_offset: u64,
+}
+
+struct CallState {
+    producer: Option<Arc<str>>,
+    /// The last batch applied, as far as this call knows.
+    sequence: u64,
+    /// Whether the call has ended, so that nothing more of it is applied.
+    ended: bool,
+    progress: watch::Sender<Progress>,
+}
+
+/// The open `StreamEvents` calls of a stream.
+#[derive(Default)]
+pub(super) struct Calls {
+    open: Slab<CallState>,
+    by_producer: HashMap<Arc<str>, usize>,
+}
+
+impl Calls {
+    pub fn any_named(&self) -> bool {
+        !self.by_producer.is_empty()
+    }
+
+    pub fn end_all(&mut self, reason: &Status) {
+        for (_, call) in &self.open {
+            call.progress.send_modify(|progress| {
+                progress.end.get_or_insert_with(|| (Err(reason.clone()), 0));
+            });
+        }
+    }
+}
+
+/// The sending side of a `StreamEvents` call. All that it does takes effect in order.
+pub struct Call {
+    handle: Arc<Handle>,
+    key: usize,
+}
+
+impl Call {
+    /// Waits only for room in the stream's queue. Fails if the stream takes no more input.
+    pub async fn send(&self, batch: Bytes) -> Result<(), Status> {
+        let key = self.key;
+        self.handle.mailbox.send(Lane::Input, batch.len(), Box::new(move |owner| owner.take_batch(key, batch))).await
+    }
+
+    /// Ends the call once its batches are confirmed. A clean end is a half-close, which runs a periodic emit.
+    pub fn end(&self, outcome: Result<(), Status>) {
+        let key = self.key;
+        let work = move |owner: &mut Owner| {
+            if outcome.is_ok() && !owner.calls.open[key].ended {
+                owner.engine.emit_now();
+            }
+            owner.when_done = Some(Box::new(move |owner| owner.end_call(key, outcome)));
+        };
+        self.handle.mailbox.post(Lane::Input, Box::new(work));
+    }
+}
+
+impl Drop for Call {
+    fn drop(&mut self) {
+        let key = self.key;
+        let work = move |owner: &mut Owner| {
+            owner.end_call(key, Err(Status::cancelled("the call has gone")));
+            owner.calls.open.remove(key);
+        };
+        self.handle.mailbox.post(Lane::Input, Box::new(work));
+    }
+}
+
+impl Handle {
+    pub async fn open(&self, opening: Opening) -> Result<Opened, Status> {
+        // Behind the input, so that `Opened.sequence` takes in all that an older call has queued.
+        self.ask(Lane::Input, |owner| owner.open(opening)).await
+    }
+
+    /// Attaches a reader, and also returns the offset at which the log ends now.
+    pub async fn subscribe(&self, from_offset: u64) -> Result<(Cursor, u64), Status> {
+        self.ask(Lane::Control, move |owner| Ok((owner.attach(from_offset)?, owner.engine.next_offset()))).await
+    }
+
+    pub async fn publish_batch(&self, producer: Option<Arc<str>>, batch: Bytes) -> Result<Published, Status> {
+        self.request(Lane::Input, batch.len(), move |owner, reply| {
+            match owner.begin_batch(batch, producer.as_ref(), 0, false) {
+                Err(refusal) => owner.answer(reply, Err(refusal)),
+                Ok(_) => {
+                    let cursor =
+                        owner.engine.is_busy().then(|| Cursor::attach(&owner.handle, owner.engine.next_offset()));
+                    let done = |owner: &mut Owner| {
+                        owner.answer(reply, Ok(Published { cursor, next_offset: owner.engine.next_offset() }))
+                    };
+                    owner.when_done = Some(Box::new(done));
+                }
+            }
+        })
+        .await
+    }
+}
+
+impl Owner {
+    fn attach(&mut self, from_offset: u64) -> Result<Cursor, Status> {
+        let offset = if from_offset == 0 { self.engine.next_offset() } else { self.check_offset(from_offset)? };
+        Ok(Cursor::attach(&self.handle, offset))
+    }
+
+    fn open(&mut self, Opening { producer, from_offset, skip_outputs }: Opening) -> Result<Opened, Status> {
+        let cursor = (!skip_outputs).then(|| self.attach(from_offset)).transpose()?;
+        let sequence = producer.as_ref().map_or(0, |name| self.ledger.producers.sequence(name));
+        let (sender, progress) = watch::channel(Progress::default());
+        let key =
+            self.calls.open.insert(CallState { producer: producer.clone(), sequence, ended: false, progress: sender });
+        if let Some(name) = producer {
+            if let Some(&older) = self.calls.by_producer.get(&name) {
+                let message =
+                    format!("another call has opened as the producer {name:?}; give each sender its own name");
+                self.end_call(older, Err(Status::aborted(message)));
+            }
+            self.calls.by_producer.insert(name, key);
+        }
+        let reply = v1::Opened { sequence, status: Some(self.status()) };
+        Ok(Opened { call: Call { handle: self.handle.clone(), key }, progress, cursor, reply })
+    }
+
+    fn end_call(&mut self, key: usize, outcome: Result<(), Status>) {
+        let call = &mut self.calls.open[key];
+        if std::mem::replace(&mut call.ended, true) {
+            return;
+        }
+        if let Some(name) = &call.producer {
+            self.calls.by_producer.remove(name);
+        }
+        let outputs_before = if outcome.is_ok() { self.engine.next_offset() } else { 0 };
+        let progress = call.progress.clone();
+        self.when_durable(move || progress.send_modify(|progress| progress.end = Some((outcome, outputs_before))));
+    }
+
+    fn take_batch(&mut self, key: usize, batch: Bytes) {
+        let call = &self.calls.open[key];
+        if call.ended {
+            return;
+        }
+        let (producer, progress) = (call.producer.clone(), call.progress.clone());
+        let sequence = match self.begin_batch(batch, producer.as_ref(), call.sequence, true) {
+            Ok(sequence) => sequence,
+            Err(refusal) => return self.end_call(key, Err(refusal)),
+        };
+        let call = &mut self.calls.open[key];
+        call.sequence = call.sequence.max(sequence);
+        self.when_done = Some(Box::new(move |owner| {
+            let next_offset = owner.engine.next_offset();
+            owner.when_durable(move || {
+                progress.send_modify(|progress| {
+                    progress.batches += 1;
+                    progress.committed =
+                        v1::Committed { sequence: sequence.max(progress.committed.sequence), next_offset };
+                });
+            });
+        }));
+    }
+
+    /// Hands a batch to the engine unless it has been seen before, and returns its number.
+    /// `known` is the last number that its call knows of, which outlasts a producer being forgotten.
+    fn begin_batch(
+        &mut self,
+        bytes: Bytes,
+        producer: Option<&Arc<str>>,
+        known: u64,
+        on_call: bool,
+    ) -> Result<u64, Status> {
+        let batch = Batch::parse(bytes, self.engine.width()).map_err(status::invalid)?;
+        let last = producer.map_or(0, |name| self.ledger.producers.sequence(name)).max(known);
+        let sequence = if batch.sequence() == 0 { last + 1 } else { batch.sequence() };
+        if sequence <= last {
+            self.engine.count_resent(&batch);
+        } else if sequence == last + 1 {
+            self.engine.begin(batch).map_err(status::refused)?;
+        } else {
+            let message =
+                format!("batch.sequence: expected {}, got {sequence}; send the batches in between first", last + 1);
+            return Err(status::precondition("SEQUENCE_GAP", "batch.sequence", message));
+        }
+        if let Some(name) = producer {
+            self.ledger.producers.set(name, sequence.max(last));
+        }
+        let fed_by_named_call = on_call && producer.is_some();
+        if self.ledger.settings().fed_by_named_call != fed_by_named_call {
+            self.ledger.edit_settings().fed_by_named_call = fed_by_named_call;
+        }
+        Ok(sequence)
+    }
+}

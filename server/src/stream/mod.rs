@@ -1,0 +1,95 @@
+//! A running stream. One task, its owner, holds the engine; calls reach it through a [`Handle`].
+
+mod calls;
+mod commit;
+mod feed;
+mod ledger;
+mod mailbox;
+mod owner;
+mod producers;
+mod retention;
+mod start;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
+
+use parking_lot::Mutex;
+use tonic::Status;
+use watermark_engine::time::to_duration;
+use watermark_proto::v1;
+
+pub use self::calls::{Call, Opened, Opening, Progress, Published};
+use self::feed::Feed;
+pub use self::feed::{Cursor, split_outputs};
+use self::ledger::Settings;
+use self::mailbox::{Lane, Mailbox};
+pub use self::start::{Stored, create};
+use crate::store::{Store, StreamId};
+
+/// What all streams share.
+pub struct Context {
+    pub store: Arc<dyn Store>,
+    /// For streams with no interval of their own.
+    pub default_interval_ms: AtomicI64,
+    cache: feed::CacheBudget,
+}
+
+impl Context {
+    pub fn new(store: Arc<dyn Store>, default_interval_ms: i64) -> Self {
+        Self { store, default_interval_ms: default_interval_ms.into(), cache: feed::CacheBudget::default() }
+    }
+}
+
+/// The way to a stream's owner. Whatever it answers is durable by then.
+pub struct Handle {
+    pub id: StreamId,
+    /// The definition that the stream was created with.
+    pub created: v1::Stream,
+    /// As of the last commit.
+    settings: Mutex<Settings>,
+    context: Arc<Context>,
+    mailbox: Mailbox,
+    feed: Feed,
+}
+
+impl Handle {
+    /// The definition with the settings that have changed since.
+    pub fn definition(&self) -> v1::Stream {
+        let Settings { strategy, interval_ms, .. } = self.settings.lock().clone();
+        v1::Stream { strategy, emit_interval: interval_ms.map(to_duration), ..self.created.clone() }
+    }
+
+    pub fn strategy(&self) -> String {
+        self.settings.lock().strategy.clone()
+    }
+
+    pub async fn status(&self) -> Result<v1::StreamStatus, Status> {
+        self.ask(Lane::Control, |owner| Ok(owner.status())).await
+    }
+
+    /// Sets the stream's own interval, or with `None` returns it to the default. Answers with the one in force.
+    pub async fn set_interval(&self, interval_ms: Option<i64>) -> Result<i64, Status> {
+        self.ask(Lane::Control, move |owner| {
+            owner.ledger.edit_settings().interval_ms = interval_ms;
+            Ok(owner.restart_interval())
+        })
+        .await
+    }
+
+    /// Takes up a new default interval, unless the stream has its own.
+    pub async fn follow_default(&self) -> Result<(), Status> {
+        self.ask(Lane::Control, |owner| {
+            if owner.ledger.settings().interval_ms.is_none() {
+                owner.restart_interval();
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Commits the input that has arrived, ends all calls with `reason`, and stops the owner.
+    pub async fn close(&self, reason: Status) {
+        self.mailbox.close(reason);
+        self.feed.ended().await;
+    }
+}

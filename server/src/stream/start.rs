@@ -1,0 +1,109 @@
+//! Starting a stream's owner, afresh or from its state log.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use anyhow::Context as _;
+use parking_lot::Mutex;
+use watermark_engine::{Engine, Layout, Recovery, Rules};
+use watermark_proto::v1;
+
+use super::commit::Commits;
+use super::feed::Feed;
+use super::ledger::{Ledger, Settings};
+use super::owner::{Owner, now};
+use super::retention::Retention;
+use super::{Context, Handle};
+use crate::store::{self, Log, StoreError, StreamId};
+
+/// A stream as its state log has it, not yet running.
+pub struct Stored {
+    id: StreamId,
+    created: v1::Stream,
+    layout: Layout,
+    ledger: Ledger,
+    /// None if the stream has never committed.
+    recovery: Option<Recovery>,
+}
+
+/// Starts a stream that has no records yet.
+pub fn create(
+    context: &Arc<Context>,
+    id: StreamId,
+    created: v1::Stream,
+    layout: Layout,
+    rules: Arc<Rules>,
+) -> anyhow::Result<Arc<Handle>> {
+    Stored::new(id, created, layout).start(context, rules)
+}
+
+impl Stored {
+    fn new(id: StreamId, created: v1::Stream, layout: Layout) -> Self {
+        let (strategy, interval_ms) = (created.strategy.clone(), layout.emit_interval_ms());
+        let ledger = Ledger::new(Settings { strategy, interval_ms, fed_by_named_call: false });
+        Self { id, created, layout, ledger, recovery: None }
+    }
+
+    pub async fn load(store: &dyn store::Store, id: StreamId, created: v1::Stream) -> anyhow::Result<Self> {
+        let layout = Layout::new(&created).context("its stored definition is not valid")?;
+        let mut stored = Self::new(id, created, layout);
+        let log = Log::State(id);
+        let replay = |record: &store::Record| {
+            stored
+                .replay(&record.body)
+                .map_err(|why| StoreError::Damaged(format!("record {} of {log}: {why}", record.index)))
+        };
+        store::replay(store, log, replay).await?;
+        Ok(stored)
+    }
+
+    fn replay(&mut self, record: &[u8]) -> anyhow::Result<()> {
+        let rest = self.ledger.replay(record)?;
+        Ok(self.recovery.get_or_insert_with(|| Recovery::new(&self.layout)).replay(rest)?)
+    }
+
+    /// The strategy whose rules [`Self::start`] needs.
+    pub fn strategy(&self) -> &str {
+        &self.ledger.settings().strategy
+    }
+
+    pub fn start(self, context: &Arc<Context>, rules: Arc<Rules>) -> anyhow::Result<Arc<Handle>> {
+        let Self { id, created, layout, ledger, recovery } = self;
+        let settings = ledger.settings().clone();
+        let interval_ms = settings.interval_ms.unwrap_or_else(|| context.default_interval_ms.load(Ordering::Relaxed));
+        let mut engine = match recovery {
+            Some(recovery) => recovery.finish(rules, now())?,
+            None => Engine::new(rules, &layout, interval_ms, now()),
+        };
+        // The default may have changed since the stream's last commit.
+        if engine.interval_ms() != interval_ms {
+            engine.set_interval(interval_ms);
+        }
+        let outputs = context.store.outline(Log::Outputs(id));
+        if outputs.end.index != engine.next_offset() {
+            let (log, end, expected) = (Log::Outputs(id), outputs.end.index, engine.next_offset());
+            return Err(
+                StoreError::Damaged(format!("{log} ends before offset {end}, but its state says {expected}")).into()
+            );
+        }
+        let handle = Arc::new(Handle {
+            id,
+            created,
+            settings: Mutex::new(settings),
+            context: context.clone(),
+            mailbox: Default::default(),
+            feed: Feed::new(engine.next_offset(), engine.watermark_ms()),
+        });
+        let owner = Box::new(Owner {
+            handle: handle.clone(),
+            engine,
+            ledger,
+            calls: Default::default(),
+            commits: Commits::new(context.store.outline(Log::State(id)).end),
+            retention: Retention::new(outputs),
+            when_done: None,
+        });
+        tokio::spawn(owner.run());
+        Ok(handle)
+    }
+}
