@@ -31,11 +31,13 @@
 
 mod client;
 mod config;
+mod credentials;
 mod error;
 mod input;
 mod management;
 mod output;
 mod producer;
+mod progress;
 mod publish;
 mod reader;
 mod retry;
@@ -46,14 +48,15 @@ pub use watermark_proto::v1 as proto;
 
 pub use crate::client::{Client, ClientBuilder, RawClient};
 pub use crate::config::{Punctuation, StreamConfig, WatermarkStrategy, Window, WindowOffset};
+pub use crate::credentials::Bearer;
 pub use crate::error::{Error, Result};
 pub use crate::input::{Batch, Columns, Control, Event};
 pub use crate::management::StreamInfo;
 pub use crate::output::{Output, OutputKind};
 pub use crate::producer::{Opened, Producer, ProducerOptions};
 pub use crate::proto::{
-    Aggregate, Cause, Idleness, LateEvent, PartitionStatus, RejectReason, RejectedEvent, StreamStatus, Timing,
-    Watermark, WindowResult,
+    Aggregate, Cause, Idleness, LateEvent, PartitionStatus, RejectReason, RejectedEvent, StreamStatus,
+    SubscriptionStatus, Timing, Watermark, WindowResult,
 };
 pub use crate::publish::Published;
 pub use crate::reader::{Outputs, ReadOptions};

@@ -1,4 +1,4 @@
-//! The calls that manage strategies, streams and emit intervals. Each is tried once.
+//! The calls that manage strategies, streams, subscriptions and emit intervals. Each is tried once.
 
 use std::time::Duration;
 
@@ -76,6 +76,13 @@ impl Client {
     /// Deletes a stream with its state and outputs.
     pub async fn delete_stream(&self, name: &str) -> Result<()> {
         self.raw().delete_stream(proto::DeleteStreamRequest { name: name.into() }).await?;
+        Ok(())
+    }
+
+    /// Deletes a subscription, so that nothing more is kept for it. Its readers fail with `NotFound`.
+    pub async fn delete_subscription(&self, stream: &str, subscription: &str) -> Result<()> {
+        let request = proto::DeleteSubscriptionRequest { stream: stream.into(), subscription: subscription.into() };
+        self.raw().delete_subscription(request).await?;
         Ok(())
     }
 

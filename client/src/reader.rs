@@ -10,6 +10,7 @@ use futures_util::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use tonic::{Status, Streaming};
 use watermark_proto::wire;
 
+use crate::progress::Acknowledger;
 use crate::retry::{Backoff, RetryPolicy};
 use crate::{Client, Error, Output, Result, StreamStatus, output, proto};
 
@@ -18,14 +19,16 @@ use crate::{Client, Error, Output, Result, StreamStatus, output, proto};
 #[must_use]
 pub struct ReadOptions {
     start: Start,
+    subscription: Option<String>,
     stop_at_end: bool,
     retry: RetryPolicy,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 enum Start {
+    /// Where the subscription stands or, without one, at the end.
     #[default]
-    Now,
+    Usual,
     Oldest,
     Offset(u64),
 }
@@ -36,10 +39,18 @@ impl ReadOptions {
         Self::default()
     }
 
-    /// Starts with the output at `offset`; the first has 1, and 0 means from now on. An offset that
+    /// Reads through a durable subscription, for which the daemon keeps every output until
+    /// [`Outputs::acknowledge`]. Unless told otherwise the reader starts where the subscription stands,
+    /// and a new one stands at the oldest output kept. An empty name is no subscription.
+    pub fn subscription(mut self, name: impl Into<String>) -> Self {
+        self.subscription = Some(name.into()).filter(|name| !name.is_empty());
+        self
+    }
+
+    /// Starts with the output at `offset`; the first has 1, and 0 means the default. An offset that
     /// is no longer kept is `OutOfRange`.
     pub fn from_offset(mut self, offset: u64) -> Self {
-        self.start = if offset == 0 { Start::Now } else { Start::Offset(offset) };
+        self.start = if offset == 0 { Start::Usual } else { Start::Offset(offset) };
         self
     }
 
@@ -61,10 +72,17 @@ impl ReadOptions {
         self
     }
 
+    /// Where the subscription stands, if it exists.
+    fn place(&self, status: &StreamStatus) -> Option<u64> {
+        let name = self.subscription.as_ref()?;
+        Some(status.subscriptions.iter().find(|subscription| subscription.name == *name)?.next_offset)
+    }
+
     /// Turns the start into an offset, without which a reader could not resume exactly.
     fn anchor(&mut self, status: &StreamStatus) -> u64 {
         let offset = match self.start {
-            Start::Now => status.next_offset,
+            Start::Usual if self.subscription.is_some() => self.place(status).unwrap_or(status.first_offset),
+            Start::Usual => status.next_offset,
             Start::Oldest => status.first_offset,
             Start::Offset(offset) => offset,
         };
@@ -79,6 +97,12 @@ impl Client {
     /// Reads a stream's outputs. When this returns the reader is attached, and the daemon keeps
     /// what it has not read. While the daemon is away, this waits.
     pub async fn subscribe(&self, stream: &str, options: ReadOptions) -> Result<Outputs> {
+        let acknowledger = Acknowledger {
+            client: self.clone(),
+            stream: stream.into(),
+            subscription: options.subscription.clone(),
+            retry: options.retry,
+        };
         let mut pages = Pages {
             // Unread outputs fill their connection's flow-control window. On a shared one, a few
             // readers that are not pulled would stall confirmations and all other readers.
@@ -87,13 +111,20 @@ impl Client {
             backoff: Backoff::new(options.retry),
             options,
         };
-        let (call, next_offset) = pages.attach().await?;
+        let (call, next_offset) = pages.attach(Attempt::First).await?;
         let ends_at_finish = !pages.options.stop_at_end;
-        Ok(Outputs { pages: pages.into_stream(call), page: Vec::new().into_iter(), next_offset, ends_at_finish })
+        let pages = pages.into_stream(call);
+        Ok(Outputs { pages, page: Vec::new().into_iter(), next_offset, ends_at_finish, acknowledger })
     }
 }
 
 type Call = Streaming<wire::SubscribeResponse>;
+
+#[derive(Clone, Copy)]
+enum Attempt {
+    First,
+    Resumed,
+}
 
 /// The source of encoded pages. `options.start` follows the pages received.
 struct Pages {
@@ -105,9 +136,9 @@ struct Pages {
 
 impl Pages {
     /// Returns the call and the offset of its first output.
-    async fn attach(&mut self) -> Result<(Call, u64)> {
+    async fn attach(&mut self, attempt: Attempt) -> Result<(Call, u64)> {
         loop {
-            match self.backoff.attempt(subscribe(&self.client, &self.stream, &mut self.options)).await {
+            match self.backoff.attempt(subscribe(&self.client, &self.stream, &mut self.options, attempt)).await {
                 Ok(attached) => {
                     self.backoff.reset();
                     return Ok(attached);
@@ -131,7 +162,7 @@ impl Pages {
                 Err(status) => status,
             };
             self.backoff.failed(cause.into())?;
-            *call = self.attach().await?.0;
+            *call = self.attach(Attempt::Resumed).await?.0;
         }
     }
 
@@ -143,10 +174,25 @@ impl Pages {
     }
 }
 
-async fn subscribe(client: &Client, stream: &str, options: &mut ReadOptions) -> Result<(Call, u64)> {
+async fn subscribe(client: &Client, stream: &str, options: &mut ReadOptions, attempt: Attempt) -> Result<(Call, u64)> {
+    let subscription = options.subscription.clone().unwrap_or_default();
+    let request = proto::SubscribeRequest { stream: stream.into(), subscription, ..Default::default() };
     // Also for a known offset: only the status tells that the final watermark lies before it.
-    let from_offset = options.anchor(&client.get_stream(stream).await?.status);
-    let request = proto::SubscribeRequest { stream: stream.into(), from_offset, stop_at_end: options.stop_at_end };
+    let mut status = client.get_stream(stream).await?.status;
+    if let (Some(name), None) = (&options.subscription, options.place(&status)) {
+        match (attempt, options.start) {
+            // Subscribing would bring it back, and with it the backlog that its deletion was to free.
+            (Attempt::Resumed, _) => return Err(Status::not_found(format!("subscription {name:?} was deleted")).into()),
+            (Attempt::First, Start::Offset(_)) => {}
+            // On a busy stream the oldest offset moves on between two calls, unless the subscription holds it.
+            (Attempt::First, _) => {
+                client.wire().subscribe(request.clone()).await?;
+                status = client.get_stream(stream).await?.status;
+            }
+        }
+    }
+    let from_offset = options.anchor(&status);
+    let request = proto::SubscribeRequest { from_offset, stop_at_end: options.stop_at_end, ..request };
     Ok((client.wire().subscribe(request).await?.into_inner(), from_offset))
 }
 
@@ -161,6 +207,7 @@ pub struct Outputs {
     page: std::vec::IntoIter<Bytes>,
     next_offset: u64,
     ends_at_finish: bool,
+    acknowledger: Acknowledger,
 }
 
 impl Outputs {
@@ -183,6 +230,13 @@ impl Outputs {
     /// Where another reader would start to carry on after the outputs handed out so far.
     pub fn next_offset(&self) -> u64 {
         self.next_offset
+    }
+
+    /// Moves the subscription past the outputs handed out so far, and waits until that is durable,
+    /// across outages too. The future borrows nothing, so it can be spawned while reading goes on.
+    /// Without a [subscription](ReadOptions::subscription) it is `InvalidArgument`.
+    pub fn acknowledge(&self) -> impl Future<Output = Result<()>> + Send + use<> {
+        self.acknowledger.clone().acknowledge(self.next_offset)
     }
 
     /// A fault ends the page, and is what `pages` gives next.

@@ -34,6 +34,17 @@ impl RetryPolicy {
             _ => false,
         }
     }
+
+    /// Repeats a call that is safe to repeat, until it succeeds or fails for good.
+    pub(crate) async fn repeat<T, Call: Future<Output = Result<T>>>(self, call: impl Fn() -> Call) -> Result<T> {
+        let mut backoff = Backoff::new(self);
+        loop {
+            match backoff.attempt(call()).await {
+                Ok(reply) => return Ok(reply),
+                Err(error) => backoff.failed(error)?,
+            };
+        }
+    }
 }
 
 /// A series of failures with no progress between them.
