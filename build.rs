@@ -25,6 +25,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     for name in ENCODED {
         builder = builder.extern_path(format!(".watermark.v1.{name}"), format!("crate::wire::{name}"));
     }
+    for name in ["RegisterStrategyRequest", "CreateStreamRequest"] {
+        builder = builder.extern_path(format!(".watermark.v1.{name}"), "crate::wire::Definition");
+    }
     builder.compile_fds(files)?;
     Ok(())
 }

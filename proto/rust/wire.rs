@@ -25,6 +25,8 @@ pub enum Request {
     /// An encoded [`v1::Batch`].
     #[prost(bytes = "bytes", tag = "2")]
     Batch(Bytes),
+    #[prost(message, tag = "3")]
+    Ack(v1::Ack),
 }
 
 impl Message for StreamEventsRequest {
@@ -43,7 +45,7 @@ impl Message for StreamEventsRequest {
     ) -> Result<(), DecodeError> {
         match (tag, &mut self.kind) {
             (2, Some(Request::Batch(batch))) => append(batch, wire_type, buf, ctx),
-            (1..=2, kind) => Request::merge(kind, tag, wire_type, buf, ctx),
+            (1..=3, kind) => Request::merge(kind, tag, wire_type, buf, ctx),
             _ => encoding::skip_field(wire_type, tag, buf, ctx),
         }
     }
@@ -97,6 +99,37 @@ impl Message for PublishRequest {
 
     fn clear(&mut self) {
         *self = Self::default();
+    }
+}
+
+/// [`v1::RegisterStrategyRequest`] or [`v1::CreateStreamRequest`], with the strategy or the stream encoded.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Definition(pub Option<Bytes>);
+
+impl Message for Definition {
+    fn encode_raw(&self, buf: &mut impl BufMut) {
+        self.0.iter().for_each(|definition| encoding::bytes::encode(1, definition, buf));
+    }
+
+    fn merge_field(
+        &mut self,
+        tag: u32,
+        wire_type: WireType,
+        buf: &mut impl Buf,
+        ctx: DecodeContext,
+    ) -> Result<(), DecodeError> {
+        match tag {
+            1 => append(self.0.get_or_insert_default(), wire_type, buf, ctx),
+            _ => encoding::skip_field(wire_type, tag, buf, ctx),
+        }
+    }
+
+    fn encoded_len(&self) -> usize {
+        self.0.as_ref().map_or(0, |definition| encoding::bytes::encoded_len(1, definition))
+    }
+
+    fn clear(&mut self) {
+        self.0 = None;
     }
 }
 

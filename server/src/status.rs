@@ -60,6 +60,14 @@ pub fn already_exists(kind: &str, name: &str, differences: &str) -> Status {
     Status::with_error_details(Code::AlreadyExists, message, ErrorDetails::with_resource_info(kind, name, "", ""))
 }
 
+/// Lack of room, which may pass. `flag` sets the limit.
+pub fn exhausted(flag: &str, cause: String, way_out: &str) -> Status {
+    let message = format!("{cause} ({flag}); {way_out}");
+    let mut details = ErrorDetails::with_quota_failure_violation(flag, cause);
+    details.set_retry_info(Some(std::time::Duration::from_secs(1)));
+    Status::with_error_details(Code::ResourceExhausted, message, details)
+}
+
 pub fn stopping() -> Status {
     Status::unavailable("the daemon is stopping; connect again, and resend what it has not confirmed")
 }

@@ -39,7 +39,7 @@ mod windows;
 
 pub use clock::Now;
 pub use error::{Damage, Invalid, Refusal};
-pub use input::Batch;
+pub use input::{Batch, decode_strategy, decode_stream};
 pub use output::Page;
 pub use spec::{Layout, Rules, check_name};
 pub use stream::{Budget, Engine, Recovery, Saved};

@@ -10,3 +10,12 @@ pub const WINDOWS: usize = 16;
 pub const VALUES: usize = 64;
 /// A sliding window's size divided by its slide.
 pub const SLIDES: i64 = 100_000;
+/// The keys that a punctuated generator lists.
+pub const PUNCTUATING_KEYS: usize = 1_000_000;
+
+pub(crate) fn check_entries(list: &str, entries: usize, limit: usize) -> Result<(), crate::Invalid> {
+    if entries > limit {
+        return Err(crate::Invalid::new(list, format!("has {entries} entries, past the limit of {limit}")));
+    }
+    Ok(())
+}

@@ -27,6 +27,7 @@ impl Catalogue {
                 Some(differences) => Err(status::already_exists("strategy", &name, &differences)),
             };
         }
+        self.check_room("strategies", self.entries.read().strategies.len(), self.limits().max_strategies)?;
         self.store(&mut log, Change::Strategy(definition.clone())).await?;
         tracing::info!(strategy = name, "registered");
         self.entries.write().strategies.insert(name, Arc::new(Strategy { definition: definition.clone(), rules }));
@@ -58,6 +59,7 @@ impl Catalogue {
             };
         }
         let rules = self.find_strategy("stream.strategy", &definition.strategy)?.rules.clone();
+        self.check_room("streams", self.entries.read().streams.len(), self.limits().max_streams)?;
         let id = log.new_id();
         self.store(&mut log, Change::Stream(StoredStream { id: id.0, created: Some(definition.clone()) })).await?;
         let handle = stream::create(&self.context, id, definition.clone(), layout, rules);
@@ -86,6 +88,14 @@ impl Catalogue {
         self.context.default_interval_ms.store(in_force_ms, Ordering::Relaxed);
         future::try_join_all(self.all_streams().iter().map(|stream| stream.follow_default())).await?;
         Ok(in_force_ms)
+    }
+
+    fn check_room(&self, kind: &str, count: usize, limit: usize) -> Result<(), Status> {
+        if count >= limit {
+            let cause = format!("the daemon is at its limit of {limit} {kind}");
+            return Err(status::exhausted(&format!("--max-{kind}"), cause, "delete one that is no longer needed"));
+        }
+        if self.context.is_short_of_disk() { Err(self.context.disk_refusal()) } else { Ok(()) }
     }
 
     async fn store(&self, log: &mut CatalogueLog, change: Change) -> Result<(), Status> {

@@ -2,7 +2,7 @@
 
 mod changes;
 mod differences;
-mod log;
+pub mod log;
 mod pages;
 
 use std::collections::BTreeMap;
@@ -17,7 +17,7 @@ use watermark_engine::Rules;
 use watermark_proto::v1;
 
 use self::log::{CatalogueLog, Contents};
-use crate::config::Config;
+use crate::config::{Config, Limits};
 use crate::status;
 use crate::store::{Store, StreamId};
 use crate::stream::{Context, Handle, Stored};
@@ -46,7 +46,8 @@ impl Catalogue {
     /// Reads the catalogue and starts every stream.
     pub async fn recover(store: Arc<dyn Store>, config: &Config) -> anyhow::Result<Arc<Self>> {
         let (log, Contents { strategies, streams }) = CatalogueLog::load(store.clone()).await?;
-        let context = Arc::new(Context::new(store.clone(), log.interval_ms.unwrap_or(config.emit_interval_ms)));
+        let context =
+            Arc::new(Context::new(store.clone(), log.interval_ms.unwrap_or(config.emit_interval_ms), config.limits));
         let mut entries = Entries::default();
         for (name, definition) in strategies {
             let rules =
@@ -74,12 +75,17 @@ impl Catalogue {
             let handle = stored.and_then(start).with_context(|| format!("cannot recover the stream {name:?}"))?;
             entries.streams.insert(name, handle);
         }
+        let _ = context.recovered.set(());
         Ok(Arc::new(Self {
             entries: entries.into(),
             log: log.into(),
             context,
             flag_interval_ms: config.emit_interval_ms,
         }))
+    }
+
+    pub fn limits(&self) -> &Limits {
+        &self.context.limits
     }
 
     fn find_strategy(&self, field: &str, name: &str) -> Result<Arc<Strategy>, Status> {

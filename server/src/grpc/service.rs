@@ -1,6 +1,7 @@
 //! The handlers: each checks its request and hands it to the catalogue or to a stream.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
@@ -8,12 +9,14 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming};
 use tracing::Instrument;
 use watermark_engine::time::{duration_ms, to_duration};
+use watermark_engine::{decode_strategy, decode_stream};
 use watermark_proto::wire::watermark_service_server::WatermarkService;
 use watermark_proto::{v1, wire};
 
+use super::access::Access;
 use crate::catalogue::Catalogue;
 use crate::status;
-use crate::stream::{Cursor, Published, split_outputs};
+use crate::stream::{Cursor, Published, Reading, split_outputs};
 
 /// What the outputs in a reply to `Publish` may take of gRPC's usual 4 MiB.
 const PUBLISH_REPLY_BYTES: usize = (4 << 20) - 1024;
@@ -44,13 +47,26 @@ fn required<T>(field: &str, value: Option<T>) -> Result<T, Status> {
     value.ok_or_else(|| status::invalid_field(field, "is missing"))
 }
 
+/// The call's deadline, from its `grpc-timeout` header.
+fn time_allowed<T>(request: &Request<T>) -> Option<Duration> {
+    let header = request.metadata().get("grpc-timeout")?.to_str().ok()?;
+    let (amount, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
+    let unit = match unit {
+        "H" => Duration::from_secs(3600),
+        "M" => Duration::from_secs(60),
+        "S" => Duration::from_secs(1),
+        "m" => Duration::from_millis(1),
+        "u" => Duration::from_micros(1),
+        "n" => Duration::from_nanos(1),
+        _ => return None,
+    };
+    unit.checked_mul(amount.parse().ok()?)
+}
+
 #[tonic::async_trait]
 impl WatermarkService for Service {
-    async fn register_strategy(
-        &self,
-        request: Request<v1::RegisterStrategyRequest>,
-    ) -> Answer<v1::RegisterStrategyResponse> {
-        let strategy = required("strategy", request.into_inner().strategy)?;
+    async fn register_strategy(&self, request: Request<wire::Definition>) -> Answer<v1::RegisterStrategyResponse> {
+        let strategy = decode_strategy(&required("strategy", request.into_inner().0)?).map_err(status::invalid)?;
         let strategy = self.change(|catalogue| async move { catalogue.register_strategy(strategy).await }).await?;
         Ok(v1::RegisterStrategyResponse { strategy: Some(strategy) }.into())
     }
@@ -70,8 +86,8 @@ impl WatermarkService for Service {
         Ok(v1::DeleteStrategyResponse {}.into())
     }
 
-    async fn create_stream(&self, request: Request<v1::CreateStreamRequest>) -> Answer<v1::CreateStreamResponse> {
-        let stream = required("stream", request.into_inner().stream)?;
+    async fn create_stream(&self, request: Request<wire::Definition>) -> Answer<v1::CreateStreamResponse> {
+        let stream = decode_stream(&required("stream", request.into_inner().0)?).map_err(status::invalid)?;
         let stream = self.change(|catalogue| async move { catalogue.create_stream(stream).await }).await?;
         Ok(v1::CreateStreamResponse { stream: Some(stream) }.into())
     }
@@ -139,16 +155,56 @@ impl WatermarkService for Service {
     type SubscribeStream = Replies<wire::SubscribeResponse>;
 
     async fn subscribe(&self, request: Request<v1::SubscribeRequest>) -> Answer<Self::SubscribeStream> {
-        let v1::SubscribeRequest { stream, from_offset, stop_at_end } = request.into_inner();
-        let (cursor, end) = self.catalogue.stream("stream", &stream)?.subscribe(from_offset).await?;
+        let read_only = request.extensions().get() == Some(&Access::ReadOnly);
+        let v1::SubscribeRequest { stream, subscription, from_offset, stop_at_end } = request.into_inner();
+        let subscription = status::optional_name("subscription", subscription)?.map(Into::into);
+        if read_only && subscription.is_some() {
+            return Err(Status::permission_denied(
+                "a subscription can hold up the stream's input, so a read-only token cannot use one",
+            ));
+        }
+        let (cursor, end) =
+            self.catalogue.stream("stream", &stream)?.subscribe(Reading { subscription, from_offset }).await?;
         let next = move |mut cursor: Cursor| async move {
             let end = if stop_at_end { end } else { cursor.wait().await? };
-            if cursor.next_offset() >= end {
+            if stop_at_end && cursor.next_offset() >= end {
                 return Ok(None);
             }
             let outputs = split_outputs(&cursor.read(end).await?).collect();
             Ok(Some((wire::SubscribeResponse { outputs }, cursor)))
         };
         Ok(Response::new(stream::try_unfold(cursor, next).boxed()))
+    }
+
+    async fn acknowledge(&self, request: Request<v1::AcknowledgeRequest>) -> Answer<v1::AcknowledgeResponse> {
+        let v1::AcknowledgeRequest { stream, subscription, next_offset } = request.into_inner();
+        status::check_name("subscription", &subscription)?;
+        self.catalogue.stream("stream", &stream)?.acknowledge(subscription, next_offset).await?;
+        Ok(v1::AcknowledgeResponse {}.into())
+    }
+
+    async fn delete_subscription(
+        &self,
+        request: Request<v1::DeleteSubscriptionRequest>,
+    ) -> Answer<v1::DeleteSubscriptionResponse> {
+        let v1::DeleteSubscriptionRequest { stream, subscription } = request.into_inner();
+        status::check_name("subscription", &subscription)?;
+        self.catalogue.stream("stream", &stream)?.delete_subscription(subscription).await?;
+        Ok(v1::DeleteSubscriptionResponse {}.into())
+    }
+
+    async fn wait_for_watermark(
+        &self,
+        request: Request<v1::WaitForWatermarkRequest>,
+    ) -> Answer<v1::WaitForWatermarkResponse> {
+        // Just ahead of tonic, which would end the call as CANCELLED.
+        let patience =
+            time_allowed(&request).map_or(Duration::MAX, |time| time - (time / 10).min(Duration::from_millis(10)));
+        let v1::WaitForWatermarkRequest { stream, timestamp_ms } = request.into_inner();
+        let stream = self.catalogue.stream("stream", &stream)?;
+        let too_late = |_| Status::deadline_exceeded(format!("the watermark has not reached {timestamp_ms} yet"));
+        let watermark_ms =
+            tokio::time::timeout(patience, stream.wait_for_watermark(timestamp_ms)).await.map_err(too_late)??;
+        Ok(v1::WaitForWatermarkResponse { watermark_ms }.into())
     }
 }

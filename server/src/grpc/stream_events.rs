@@ -15,7 +15,7 @@ use watermark_proto::wire::{Request, Response, StreamEventsRequest, StreamEvents
 use super::service::{Replies, Service};
 use crate::catalogue::Catalogue;
 use crate::status;
-use crate::stream::{Call, Cursor, Opened, Opening, Progress};
+use crate::stream::{Call, Cursor, Opened, Opening, Progress, Reading};
 
 type Requests = Streaming<StreamEventsRequest>;
 
@@ -32,25 +32,33 @@ async fn open(
     stopping: CancellationToken,
     mut requests: Requests,
 ) -> Result<Replies<Response>, Status> {
-    let first = stopping.run_until_cancelled(requests.message()).await.ok_or_else(status::stopping)??;
+    let first = tokio::time::timeout(catalogue.limits().open_timeout, requests.message());
+    let silent = |_| Status::deadline_exceeded("the call did not send Open in time (--open-timeout)");
+    let first = stopping.run_until_cancelled(first).await.ok_or_else(status::stopping)?.map_err(silent)??;
     let Some(StreamEventsRequest { kind: Some(Request::Open(open)) }) = first else {
         return Err(status::invalid_field("open", "must be the first request of the call"));
     };
     let producer = status::optional_name("open.producer", open.producer)?.map(Into::into);
-    let opening = Opening { producer, from_offset: open.from_offset, skip_outputs: open.skip_outputs };
+    let subscription: Option<Arc<str>> = status::optional_name("open.subscription", open.subscription)?.map(Into::into);
+    let reading = Reading { subscription: subscription.clone(), from_offset: open.from_offset };
+    let opening = Opening { producer, reading, skip_outputs: open.skip_outputs };
     let Opened { call, progress, cursor, reply } = catalogue.stream("open.stream", &open.stream)?.open(opening).await?;
 
-    let intake = AbortOnDropHandle::new(tokio::spawn(take_in(requests, call).in_current_span()));
+    let intake = AbortOnDropHandle::new(tokio::spawn(take_in(requests, call, subscription).in_current_span()));
     let outlet = Outlet { progress, cursor, due: None, confirmed: 0, _intake: intake };
     let rest = stream::try_unfold(outlet, |mut outlet| async { Ok(outlet.next().await?.map(|reply| (reply, outlet))) });
     Ok(stream::once(future::ok(Response::Opened(reply))).chain(rest).boxed())
 }
 
-async fn take_in(mut requests: Requests, call: Call) {
+async fn take_in(mut requests: Requests, call: Call, subscription: Option<Arc<str>>) {
     let outcome = async {
         while let Some(request) = requests.message().await? {
             match request.kind {
                 Some(Request::Batch(batch)) => call.send(batch).await?,
+                Some(Request::Ack(ack)) => {
+                    let missing = || status::invalid_field("ack", "needs a call that was opened with a subscription");
+                    call.acknowledge(subscription.clone().ok_or_else(missing)?, ack.next_offset).await?;
+                }
                 Some(Request::Open(_)) => {
                     return Err(status::invalid_field("open", "may only be the first request of the call"));
                 }

@@ -2,6 +2,8 @@
 //! appended to together and atomically, read back in order, and trimmed from the front.
 
 mod sled;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 use std::ops::Range;
@@ -9,7 +11,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 
-pub use self::sled::SledStore;
+pub use self::sled::{SledStore, frame, unframe};
 
 /// Names a pair of logs. A stream that is created again gets a new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -20,10 +22,17 @@ impl StreamId {
     pub const CATALOGUE: Self = Self(0);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Log {
     State(StreamId),
     Outputs(StreamId),
+}
+
+impl Log {
+    pub fn id(self) -> StreamId {
+        let (Self::State(id) | Self::Outputs(id)) = self;
+        id
+    }
 }
 
 impl fmt::Display for Log {
@@ -84,7 +93,7 @@ pub struct Outline {
 pub struct Append {
     /// They carry on from the log's end.
     pub records: Vec<Record>,
-    /// The log's new start.
+    /// The log's new start. Given alone to a log that has never had a record, it may be anywhere: the log begins there.
     pub trim_to: Option<Mark>,
 }
 
@@ -122,8 +131,11 @@ pub trait Store: Send + Sync + 'static {
     /// Only exact while no commit to the log is in flight.
     fn outline(&self, log: Log) -> Outline;
 
-    /// Every id that has records.
+    /// Every id that has a log, in order.
     fn ids(&self) -> Vec<StreamId>;
+
+    /// About how much more it can hold, counting space that it can use again. Cheap enough to ask for each batch.
+    fn free_bytes(&self) -> u64;
 
     /// Resolves if the store can take no more commits.
     fn failure(&self) -> BoxFuture<'static, StoreError>;

@@ -11,16 +11,16 @@ use watermark_engine::Batch;
 use watermark_proto::v1;
 
 use super::Handle;
-use super::feed::Cursor;
+use super::feed::{Cursor, Reader};
 use super::mailbox::Lane;
 use super::owner::Owner;
+use super::subscriptions::Reading;
 use crate::status;
 
 /// What a call asks for when it opens.
 pub struct Opening {
     pub producer: Option<Arc<str>>,
-    /// Zero: at the end.
-    pub from_offset: u64,
+    pub reading: Reading,
     pub skip_outputs: bool,
 }
 
@@ -90,14 +90,25 @@ impl Call {
         self.handle.mailbox.send(Lane::Input, batch.len(), Box::new(move |owner| owner.take_batch(key, batch))).await
     }
 
+    /// Moves a subscription on. Even after a refused batch it counts, since it may be what makes room.
+    pub async fn acknowledge(&self, subscription: Arc<str>, next_offset: u64) -> Result<(), Status> {
+        let key = self.key;
+        let work = move |owner: &mut Owner| {
+            if let Err(refusal) = owner.acknowledge(&subscription, next_offset) {
+                owner.end_call(key, Err(refusal));
+            }
+        };
+        self.handle.mailbox.send(Lane::Input, 0, Box::new(work)).await
+    }
+
     /// Ends the call once its batches are confirmed. A clean end is a half-close, which runs a periodic emit.
     pub fn end(&self, outcome: Result<(), Status>) {
         let key = self.key;
         let work = move |owner: &mut Owner| {
-            if outcome.is_ok() && !owner.calls.open[key].ended {
+            if outcome.is_ok() && !owner.calls.open[key].ended && !owner.handle.context.is_short_of_disk() {
                 owner.engine.emit_now();
             }
-            owner.when_done = Some(Box::new(move |owner| owner.end_call(key, outcome)));
+            owner.when_done(move |owner| owner.end_call(key, outcome));
         };
         self.handle.mailbox.post(Lane::Input, Box::new(work));
     }
@@ -110,7 +121,7 @@ impl Drop for Call {
             owner.end_call(key, Err(Status::cancelled("the call has gone")));
             owner.calls.open.remove(key);
         };
-        self.handle.mailbox.post(Lane::Input, Box::new(work));
+        self.handle.mailbox.post(Lane::Input, Box::new(move |owner| owner.when_done(work)));
     }
 }
 
@@ -120,22 +131,16 @@ impl Handle {
         self.ask(Lane::Input, |owner| owner.open(opening)).await
     }
 
-    /// Attaches a reader, and also returns the offset at which the log ends now.
-    pub async fn subscribe(&self, from_offset: u64) -> Result<(Cursor, u64), Status> {
-        self.ask(Lane::Control, move |owner| Ok((owner.attach(from_offset)?, owner.engine.next_offset()))).await
-    }
-
     pub async fn publish_batch(&self, producer: Option<Arc<str>>, batch: Bytes) -> Result<Published, Status> {
         self.request(Lane::Input, batch.len(), move |owner, reply| {
             match owner.begin_batch(batch, producer.as_ref(), 0, false) {
                 Err(refusal) => owner.answer(reply, Err(refusal)),
-                Ok(_) => {
-                    let cursor =
-                        owner.engine.is_busy().then(|| Cursor::attach(&owner.handle, owner.engine.next_offset()));
-                    let done = |owner: &mut Owner| {
+                Ok((_, is_new)) => {
+                    let first_offset = owner.engine.next_offset();
+                    let cursor = is_new.then(|| Cursor::attach(&owner.handle, Reader::Reply, first_offset));
+                    owner.when_done(|owner| {
                         owner.answer(reply, Ok(Published { cursor, next_offset: owner.engine.next_offset() }))
-                    };
-                    owner.when_done = Some(Box::new(done));
+                    });
                 }
             }
         })
@@ -144,13 +149,10 @@ impl Handle {
 }
 
 impl Owner {
-    fn attach(&mut self, from_offset: u64) -> Result<Cursor, Status> {
-        let offset = if from_offset == 0 { self.engine.next_offset() } else { self.check_offset(from_offset)? };
-        Ok(Cursor::attach(&self.handle, offset))
-    }
-
-    fn open(&mut self, Opening { producer, from_offset, skip_outputs }: Opening) -> Result<Opened, Status> {
-        let cursor = (!skip_outputs).then(|| self.attach(from_offset)).transpose()?;
+    fn open(&mut self, Opening { producer, reading, skip_outputs }: Opening) -> Result<Opened, Status> {
+        // A call that reads nothing still creates its subscription.
+        let attaches = !skip_outputs || reading.subscription.is_some();
+        let cursor = attaches.then(|| self.attach(&reading)).transpose()?.filter(|_| !skip_outputs);
         let sequence = producer.as_ref().map_or(0, |name| self.ledger.producers.sequence(name));
         let (sender, progress) = watch::channel(Progress::default());
         let key =
@@ -187,12 +189,12 @@ impl Owner {
         }
         let (producer, progress) = (call.producer.clone(), call.progress.clone());
         let sequence = match self.begin_batch(batch, producer.as_ref(), call.sequence, true) {
-            Ok(sequence) => sequence,
+            Ok((sequence, _)) => sequence,
             Err(refusal) => return self.end_call(key, Err(refusal)),
         };
         let call = &mut self.calls.open[key];
         call.sequence = call.sequence.max(sequence);
-        self.when_done = Some(Box::new(move |owner| {
+        self.when_done(move |owner| {
             let next_offset = owner.engine.next_offset();
             owner.when_durable(move || {
                 progress.send_modify(|progress| {
@@ -201,10 +203,10 @@ impl Owner {
                         v1::Committed { sequence: sequence.max(progress.committed.sequence), next_offset };
                 });
             });
-        }));
+        });
     }
 
-    /// Hands a batch to the engine unless it has been seen before, and returns its number.
+    /// Hands a batch to the engine unless it has been seen before, and returns its number and whether it is new.
     /// `known` is the last number that its call knows of, which outlasts a producer being forgotten.
     fn begin_batch(
         &mut self,
@@ -212,13 +214,14 @@ impl Owner {
         producer: Option<&Arc<str>>,
         known: u64,
         on_call: bool,
-    ) -> Result<u64, Status> {
+    ) -> Result<(u64, bool), Status> {
         let batch = Batch::parse(bytes, self.engine.width()).map_err(status::invalid)?;
         let last = producer.map_or(0, |name| self.ledger.producers.sequence(name)).max(known);
         let sequence = if batch.sequence() == 0 { last + 1 } else { batch.sequence() };
         if sequence <= last {
             self.engine.count_resent(&batch);
         } else if sequence == last + 1 {
+            self.check_room(&batch)?;
             self.engine.begin(batch).map_err(status::refused)?;
         } else {
             let message =
@@ -232,6 +235,6 @@ impl Owner {
         if self.ledger.settings().fed_by_named_call != fed_by_named_call {
             self.ledger.edit_settings().fed_by_named_call = fed_by_named_call;
         }
-        Ok(sequence)
+        Ok((sequence, sequence > last))
     }
 }

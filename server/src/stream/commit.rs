@@ -131,6 +131,8 @@ impl Owner {
             body: page.bytes.into(),
         };
         let pages: Vec<_> = saved.pages.into_iter().map(page).collect();
+        // Before this commit's pages count, since nobody has had the chance to read those.
+        self.cut_off_stragglers();
         pages.iter().for_each(|page| self.retention.append(page));
         let outputs = Append { records: pages.clone(), trim_to: self.trim_outputs() };
 

@@ -1,7 +1,7 @@
 //! Durable outputs on their way to readers.
 //!
 //! Readers pull, each at its own pace: from a small cache while they keep up, and otherwise from the
-//! store. So one that stops reading costs no memory and holds nobody up.
+//! store. So one that stops reading costs no more than that cache, and holds nobody up.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -28,6 +28,21 @@ const REPLY_BYTES: usize = 128 << 10;
 #[derive(Default)]
 pub(super) struct CacheBudget(AtomicUsize);
 
+/// Who reads, which decides how far behind it may fall.
+#[derive(PartialEq, Eq)]
+pub(super) enum Reader {
+    Plain,
+    Subscriber(Arc<str>),
+    /// The reply to a `Publish`, which cannot start until the whole batch is done.
+    Reply,
+}
+
+struct Attached {
+    reader: Reader,
+    /// Its next offset, or why it has been cut off.
+    place: Result<u64, Box<Status>>,
+}
+
 #[derive(Default)]
 struct State {
     /// One past the last durable output.
@@ -36,14 +51,13 @@ struct State {
     /// The newest pages that some reader has not been sent.
     cache: VecDeque<Record>,
     cache_bytes: usize,
-    /// Each reader's next offset.
-    readers: Slab<u64>,
+    readers: Slab<Attached>,
     ended: Option<Box<Status>>,
 }
 
 impl State {
     fn slowest_reader(&self) -> Option<u64> {
-        self.readers.iter().map(|(_, &next)| next).min()
+        self.readers.iter().filter_map(|(_, attached)| attached.place.as_ref().ok().copied()).min()
     }
 
     fn evict(&mut self, budget: &CacheBudget) {
@@ -99,6 +113,26 @@ impl Feed {
 }
 
 impl Handle {
+    /// Ends the readers for which `verdict`, given their next offset, has a reason.
+    pub(super) fn cut_off(&self, verdict: impl Fn(&Reader, u64) -> Option<Status>) {
+        let (mut state, mut any) = (self.feed.state.lock(), false);
+        for (_, Attached { reader, place }) in &mut state.readers {
+            if let Some(reason) = place.as_ref().ok().and_then(|&next_offset| verdict(reader, next_offset)) {
+                (*place, any) = (Err(reason.into()), true);
+            }
+        }
+        if any {
+            state.evict(&self.context.cache);
+            self.feed.changed.notify_waiters();
+        }
+    }
+
+    /// Waits until the durable watermark has reached a timestamp, and returns it.
+    pub async fn wait_for_watermark(&self, timestamp_ms: i64) -> Result<i64, Status> {
+        let reached = |state: &State| state.watermark_ms.filter(|&watermark_ms| watermark_ms >= timestamp_ms).map(Ok);
+        self.feed.wait_for(|state| reached(state).or_else(|| state.ended.as_deref().cloned().map(Err))).await
+    }
+
     /// Shows readers what has become durable.
     pub(super) fn publish(&self, pages: Vec<Record>, watermark_ms: Option<i64>) {
         let Some(next_offset) = pages.last().map(Record::end) else { return };
@@ -122,18 +156,21 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    pub(super) fn attach(handle: &Arc<Handle>, next_offset: u64) -> Self {
-        Self { handle: handle.clone(), key: handle.feed.state.lock().readers.insert(next_offset), next_offset }
+    pub(super) fn attach(handle: &Arc<Handle>, reader: Reader, next_offset: u64) -> Self {
+        let key = handle.feed.state.lock().readers.insert(Attached { reader, place: Ok(next_offset) });
+        Self { handle: handle.clone(), key, next_offset }
     }
 
     pub fn next_offset(&self) -> u64 {
         self.next_offset
     }
 
-    /// Waits until there is something to read, and returns the offset after it.
+    /// Waits until [`Self::read`] has outputs or an error, and returns the offset after the last durable output.
     pub async fn wait(&self) -> Result<u64, Status> {
         let ready = |state: &State| match &state.ended {
-            _ if state.next_offset > self.next_offset => Some(Ok(state.next_offset)),
+            _ if state.next_offset > self.next_offset || state.readers[self.key].place.is_err() => {
+                Some(Ok(state.next_offset))
+            }
             ended => ended.as_deref().cloned().map(Err),
         };
         self.handle.feed.wait_for(ready).await
@@ -142,7 +179,7 @@ impl Cursor {
     /// The next outputs before `end`, which must be durable, as an encoded `Outputs`.
     pub async fn read(&mut self, end: u64) -> Result<Bytes, Status> {
         let (from, handle) = (self.next_offset, &self.handle);
-        let mut pages = self.cached(end);
+        let mut pages = self.cached(end)?;
         if pages.is_empty() {
             let read = handle.context.store.read(Log::Outputs(handle.id), from..end, REPLY_BYTES).await;
             pages = read.map_err(|error| self.explain(error))?;
@@ -150,16 +187,23 @@ impl Cursor {
         let mut parts: Vec<_> = pages.iter().map(|page| clip(page, from, end)).collect();
         self.next_offset = pages.last().map_or(from, Record::end).min(end);
         let mut state = handle.feed.state.lock();
-        state.readers[self.key] = self.next_offset;
+        if let Ok(place) = &mut state.readers[self.key].place {
+            *place = self.next_offset;
+        }
         state.evict(&handle.context.cache);
         drop(state);
         Ok(if parts.len() == 1 { parts.remove(0) } else { parts.concat().into() })
     }
 
-    fn cached(&self, end: u64) -> Vec<Record> {
+    fn check_attached(&self, state: &State) -> Result<(), Status> {
+        state.readers[self.key].place.as_ref().map(drop).map_err(|reason| Status::clone(reason))
+    }
+
+    fn cached(&self, end: u64) -> Result<Vec<Record>, Status> {
         let state = self.handle.feed.state.lock();
+        self.check_attached(&state)?;
         let Some(first) = state.cache.partition_point(|page| page.index <= self.next_offset).checked_sub(1) else {
-            return Vec::new();
+            return Ok(Vec::new());
         };
         let mut bytes = 0;
         let fits = |page: &&Record| {
@@ -167,10 +211,13 @@ impl Cursor {
             bytes += page.body.len();
             fits
         };
-        state.cache.range(first..).take_while(fits).cloned().collect()
+        Ok(state.cache.range(first..).take_while(fits).cloned().collect())
     }
 
     fn explain(&self, error: crate::store::StoreError) -> Status {
+        if let Err(reason) = self.check_attached(&self.handle.feed.state.lock()) {
+            return reason;
+        }
         if self.handle.mailbox.is_closed() {
             return self.handle.mailbox.reason();
         }

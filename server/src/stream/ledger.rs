@@ -1,9 +1,10 @@
-//! What a stream stores beside its engine: its settings and its producers.
+//! What a stream stores beside its engine: its settings, producers and subscriptions.
 
 use bytes::Bytes;
 use prost::Message;
 
 use super::producers::{Producers, StoredProducer};
+use super::subscriptions::{StoredSubscription, Subscriptions};
 
 /// What can change about a stream after its creation.
 #[derive(Clone, PartialEq, Message)]
@@ -25,17 +26,25 @@ struct Entry {
     settings: Option<Settings>,
     #[prost(message, repeated, tag = "2")]
     producers: Vec<StoredProducer>,
+    #[prost(message, repeated, tag = "3")]
+    subscriptions: Vec<StoredSubscription>,
 }
 
 pub(super) struct Ledger {
     settings: Settings,
     settings_changed: bool,
     pub producers: Producers,
+    pub subscriptions: Subscriptions,
 }
 
 impl Ledger {
     pub fn new(settings: Settings) -> Self {
-        Self { settings, settings_changed: false, producers: Producers::default() }
+        Self {
+            settings,
+            settings_changed: false,
+            producers: Producers::default(),
+            subscriptions: Subscriptions::default(),
+        }
     }
 
     pub fn settings(&self) -> &Settings {
@@ -48,7 +57,7 @@ impl Ledger {
     }
 
     pub fn has_changes(&self) -> bool {
-        self.settings_changed || self.producers.has_changes()
+        self.settings_changed || self.producers.has_changes() || self.subscriptions.has_changes()
     }
 
     /// About what a checkpoint takes.
@@ -59,7 +68,8 @@ impl Ledger {
     /// A state record of this ledger's changes and the engine's, and the settings if it holds them.
     pub fn save(&mut self, all: bool, engine: &[u8]) -> (Bytes, Option<Settings>) {
         let settings = (std::mem::take(&mut self.settings_changed) || all).then(|| self.settings.clone());
-        let entry = Entry { settings, producers: self.producers.save(all) };
+        let entry =
+            Entry { settings, producers: self.producers.save(all), subscriptions: self.subscriptions.save(all) };
         ([&entry.encode_length_delimited_to_vec(), engine].concat().into(), entry.settings)
     }
 
@@ -70,6 +80,7 @@ impl Ledger {
             self.settings = settings;
         }
         entry.producers.into_iter().for_each(|producer| self.producers.replay(producer));
+        entry.subscriptions.into_iter().for_each(|subscription| self.subscriptions.replay(subscription));
         Ok(record)
     }
 }

@@ -5,10 +5,13 @@ mod commit;
 mod feed;
 mod ledger;
 mod mailbox;
+mod memory;
 mod owner;
 mod producers;
 mod retention;
+mod room;
 mod start;
+mod subscriptions;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
@@ -24,6 +27,8 @@ pub use self::feed::{Cursor, split_outputs};
 use self::ledger::Settings;
 use self::mailbox::{Lane, Mailbox};
 pub use self::start::{Stored, create};
+pub use self::subscriptions::Reading;
+use crate::config::Limits;
 use crate::store::{Store, StreamId};
 
 /// What all streams share.
@@ -31,12 +36,23 @@ pub struct Context {
     pub store: Arc<dyn Store>,
     /// For streams with no interval of their own.
     pub default_interval_ms: AtomicI64,
+    pub limits: Limits,
+    /// Owners start once this is set.
+    pub recovered: tokio::sync::SetOnce<()>,
     cache: feed::CacheBudget,
+    memory: Arc<memory::Memory>,
 }
 
 impl Context {
-    pub fn new(store: Arc<dyn Store>, default_interval_ms: i64) -> Self {
-        Self { store, default_interval_ms: default_interval_ms.into(), cache: feed::CacheBudget::default() }
+    pub fn new(store: Arc<dyn Store>, default_interval_ms: i64, limits: Limits) -> Self {
+        Self {
+            store,
+            default_interval_ms: default_interval_ms.into(),
+            limits,
+            recovered: tokio::sync::SetOnce::new(),
+            cache: feed::CacheBudget::default(),
+            memory: Arc::default(),
+        }
     }
 }
 

@@ -14,11 +14,17 @@ use super::calls::Calls;
 use super::commit::Commits;
 use super::ledger::Ledger;
 use super::mailbox::{Lane, Work};
+use super::memory::Share;
 use super::retention::Retention;
 use crate::store::StoreError;
 
 /// How long the owner works before it lets other tasks run.
 const TURN: Duration = Duration::from_micros(100);
+
+const NOTABLE_WAIT: Duration = Duration::from_millis(50);
+
+/// How often a stream that waits for room looks again.
+const ROOM_POLL: Duration = Duration::from_millis(100);
 
 /// The zero of [`Now::steady_ms`].
 static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
@@ -38,12 +44,18 @@ pub(super) struct Owner {
     pub calls: Calls,
     pub commits: Commits,
     pub retention: Retention,
+    pub memory: Share,
+    /// Since when input has been waiting for a commit or a long firing.
+    pub holding_since: Option<Instant>,
     /// What to do once the engine has finished what it is busy with.
-    pub when_done: Option<Work>,
+    pub when_done: Vec<Work>,
 }
 
 impl Owner {
     pub async fn run(mut self: Box<Self>) {
+        // The time that other streams take to recover is an outage too.
+        self.engine.set_outage(true);
+        self.handle.context.recovered.wait().await;
         if let Err(error) = self.serve().await {
             self.handle.mailbox.close(error.into());
         }
@@ -58,6 +70,7 @@ impl Owner {
         loop {
             let closing = self.handle.mailbox.is_closed();
             let more = self.take_turn();
+            let waits_for_room = self.review_room();
             self.commit_if_due(closing);
             // Work that has filled a commit is stored with it, and goes on after a restart.
             let can_stop =
@@ -72,7 +85,7 @@ impl Owner {
                 }
                 continue;
             }
-            let deadline = self.deadline();
+            let deadline = self.deadline(waits_for_room);
             tokio::select! {
                 biased;
                 outcome = self.commits.landed() => self.land(outcome)?,
@@ -84,25 +97,41 @@ impl Owner {
 
     /// Works for one turn, and returns whether more work is ready.
     fn take_turn(&mut self) -> bool {
-        let started = Instant::now();
+        let (started, resumed) = (Instant::now(), self.engine.is_busy());
+        // Input that has had to wait is an outage, not quiet. Short waits are just the flow of a busy stream.
+        if self.holding_since.is_some_and(|since| started - since >= NOTABLE_WAIT) {
+            self.engine.set_outage(true);
+        }
         let more = loop {
             self.engine.set_time(now());
-            if !self.step() {
+            if !(self.do_control() | self.do_work()) {
                 break false;
             }
-            if started.elapsed() >= TURN {
+            // Commits start between batches, so a batch that has spanned turns must not run into the next.
+            if started.elapsed() >= TURN || (resumed && !self.engine.is_busy()) {
                 break true;
             }
         };
-        // Input that has to wait is an outage, not quiet.
-        let held_back = (!more || self.engine.is_busy()) && self.handle.mailbox.has_input();
-        self.engine.set_outage(held_back || self.producers_are_away());
+        let holding = (!more || self.commits.paused_work) && self.handle.mailbox.has_input();
+        self.holding_since = holding.then(|| self.holding_since.unwrap_or(started));
+        self.engine.set_outage(self.producers_are_away());
         more
     }
 
-    /// Does one piece of work, if there is any that can be done now.
-    fn step(&mut self) -> bool {
-        if let Some(work) = self.commits.can_wait().then(|| self.handle.mailbox.take(Lane::Control)).flatten() {
+    /// Takes one message that need not wait for the engine, and returns whether there was one.
+    fn do_control(&mut self) -> bool {
+        self.take(Lane::Control).map(|work| work(self)).is_some()
+    }
+
+    fn take(&self, lane: Lane) -> Option<Work> {
+        self.commits.can_wait().then(|| self.handle.mailbox.take(lane))?
+    }
+
+    /// Does one piece of the stream's work, and returns whether there was any that could be done now.
+    fn do_work(&mut self) -> bool {
+        if self.is_stalled() {
+            // Calls still open and end, and batches are refused rather than left to wait.
+            let Some(work) = self.take(Lane::Input) else { return false };
             work(self);
         } else if self.engine.is_busy() {
             if self.engine.is_full() {
@@ -110,7 +139,9 @@ impl Owner {
             }
             self.run_engine();
         } else if self.can_take_input() {
-            self.engine.emit_if_due();
+            if !self.handle.context.is_short_of_disk() {
+                self.engine.emit_if_due();
+            }
             if !self.engine.is_busy() {
                 let Some(work) = self.handle.mailbox.take(Lane::Input) else { return false };
                 work(self);
@@ -125,17 +156,23 @@ impl Owner {
     fn run_engine(&mut self) {
         if self.engine.run() {
             self.commits.paused_work = false;
-            if let Some(work) = self.when_done.take() {
-                work(self);
-            }
+            std::mem::take(&mut self.when_done).into_iter().for_each(|work| work(self));
         }
+        self.memory.set(self.engine.memory_bytes());
+    }
+
+    /// Runs `work` as soon as the engine is not busy.
+    pub fn when_done(&mut self, work: impl FnOnce(&mut Self) + Send + 'static) {
+        if self.engine.is_busy() { self.when_done.push(Box::new(work)) } else { work(self) }
     }
 
     /// When the owner must next act of its own accord.
-    fn deadline(&self) -> Option<Instant> {
+    fn deadline(&self, waits_for_room: bool) -> Option<Instant> {
         let emit_ms = self.engine.next_deadline_ms().filter(|_| self.can_take_input() && !self.engine.is_busy());
         let emit = emit_ms.map(|steady_ms| *STARTED + Duration::from_millis(steady_ms.max(0) as u64));
-        emit.into_iter().chain(self.commits.not_before()).min()
+        let poll = waits_for_room.then(|| Instant::now() + ROOM_POLL);
+        let emit = emit.filter(|_| !(waits_for_room && self.handle.context.is_short_of_disk()));
+        [emit, poll, self.commits.not_before()].into_iter().flatten().min()
     }
 
     /// Whether the stream's input came from named producers, and none of them has a call open.
@@ -146,7 +183,8 @@ impl Owner {
     }
 
     pub fn status(&self) -> v1::StreamStatus {
-        v1::StreamStatus { first_offset: self.retention.first_offset(), ..self.engine.status() }
+        let (first_offset, subscriptions) = (self.retention.first_offset(), self.ledger.subscriptions.status());
+        v1::StreamStatus { first_offset, subscriptions, ..self.engine.status() }
     }
 
     pub fn interval_ms(&self) -> i64 {

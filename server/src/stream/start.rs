@@ -96,12 +96,14 @@ impl Stored {
         });
         let owner = Box::new(Owner {
             handle: handle.clone(),
+            memory: super::memory::Share::new(&context.memory, engine.memory_bytes()),
             engine,
             ledger,
             calls: Default::default(),
             commits: Commits::new(context.store.outline(Log::State(id)).end),
             retention: Retention::new(outputs),
-            when_done: None,
+            holding_since: None,
+            when_done: Vec::new(),
         });
         tokio::spawn(owner.run());
         Ok(handle)

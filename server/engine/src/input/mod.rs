@@ -5,12 +5,14 @@
 
 mod columns;
 mod controls;
+mod definitions;
 mod rows;
 mod wire;
 
 use bytes::Bytes;
 
 pub(crate) use self::controls::Control;
+pub use self::definitions::{decode_strategy, decode_stream};
 use self::wire::Fields;
 pub(crate) use self::wire::Span;
 use crate::{Invalid, limits};
@@ -111,6 +113,11 @@ impl Batch {
     /// The producer's number for this batch; zero means the next.
     pub fn sequence(&self) -> u64 {
         self.sequence
+    }
+
+    /// Whether applying it can make the stream's state grow, rather than only shrink.
+    pub fn adds_state(&self) -> bool {
+        self.events() > 0
     }
 
     /// How many events it has.

@@ -4,8 +4,13 @@ use super::{Partition, Partitions};
 use crate::output::Outbox;
 
 impl Partition {
+    #[inline]
+    pub(super) fn can_turn_idle(&self) -> bool {
+        !self.idle && self.held_at_ms.is_none()
+    }
+
     pub fn quiet_for_ms(&self, quiet_ms: i64) -> i64 {
-        quiet_ms - self.active_at_ms
+        self.held_at_ms.unwrap_or(quiet_ms) - self.active_at_ms
     }
 }
 
@@ -13,8 +18,32 @@ impl Partitions {
     /// Ends a partition's quiet time, which wakes it if it was idle.
     #[inline]
     pub fn hear_from(&mut self, slot: usize, quiet_ms: i64, outbox: &mut Outbox) {
-        self.edit(slot).active_at_ms = quiet_ms;
+        let partition = self.edit(slot);
+        partition.active_at_ms = quiet_ms;
+        partition.held_at_ms = partition.held_at_ms.map(|_| quiet_ms);
         self.set_idle(slot, false, outbox);
+    }
+
+    /// Stops a partition's quiet time until [`Self::release_all`].
+    pub fn hold(&mut self, slot: usize, quiet_ms: i64) {
+        if self.slots[slot].held_at_ms.is_none() {
+            self.edit(slot).held_at_ms = Some(quiet_ms);
+            self.any_held = true;
+        }
+    }
+
+    pub fn any_held(&self) -> bool {
+        self.any_held
+    }
+
+    pub fn release_all(&mut self, quiet_ms: i64) {
+        for slot in self.slots_where(|partition| partition.held_at_ms.is_some()) {
+            let partition = self.edit(slot);
+            partition.active_at_ms = quiet_ms - partition.quiet_for_ms(quiet_ms);
+            partition.held_at_ms = None;
+            self.rank(slot);
+        }
+        self.any_held = false;
     }
 
     #[inline]
@@ -37,13 +66,11 @@ impl Partitions {
         if self.first_idle_ms(timeout_ms).is_none_or(|first| first > quiet_ms) {
             return;
         }
-        let awake = self.slots.iter().filter(|(_, partition)| !partition.idle);
-        let (mut quiet, lively): (Vec<_>, Vec<_>) =
-            awake.partition(|(_, partition)| partition.quiet_for_ms(quiet_ms) >= timeout_ms);
-        self.quiet_since_ms = lively.iter().map(|(_, partition)| partition.active_at_ms).min();
-        quiet.sort_unstable_by_key(|&(_, partition)| &partition.name);
-        for slot in quiet.into_iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
+        let is_overdue = |partition: &Partition| partition.quiet_for_ms(quiet_ms) >= timeout_ms;
+        for slot in self.slots_where(|partition| partition.can_turn_idle() && is_overdue(partition)) {
             self.set_idle(slot, true, outbox);
         }
+        let others = self.slots.iter().filter(|(_, partition)| partition.can_turn_idle());
+        self.quiet_since_ms = others.map(|(_, partition)| partition.active_at_ms).min();
     }
 }

@@ -26,6 +26,8 @@ pub(crate) struct Partition {
     pub idle: bool,
     /// The quiet clock's reading when its quiet time began.
     active_at_ms: i64,
+    /// Its reading when the partition's input was refused, if its quiet time has stood still since.
+    held_at_ms: Option<i64>,
     unsaved: bool,
     /// Whether its generator has seen something since the last periodic emit.
     stirred: bool,
@@ -40,6 +42,7 @@ pub(crate) struct Partitions {
     greatest_ms: Option<i64>,
     /// No partition that can turn idle has been quiet since before this.
     quiet_since_ms: Option<i64>,
+    any_held: bool,
     unsaved: Vec<usize>,
     stirred: Vec<usize>,
     name_bytes: usize,
@@ -143,6 +146,10 @@ impl Partitions {
         }
     }
 
+    pub fn greatest_ms(&self) -> Option<i64> {
+        self.greatest_ms
+    }
+
     pub fn any_stirred(&self) -> bool {
         !self.stirred.is_empty()
     }
@@ -163,9 +170,17 @@ impl Partitions {
         let partition = &self.slots[slot];
         self.slowest.set(slot, (!partition.idle).then(|| partition.watermark_ms.unwrap_or(NO_WATERMARK)));
         self.greatest_ms = self.greatest_ms.max(partition.watermark_ms);
-        if !partition.idle && self.quiet_since_ms.is_none_or(|since| partition.active_at_ms < since) {
+        if partition.can_turn_idle() && self.quiet_since_ms.is_none_or(|since| partition.active_at_ms < since) {
             self.quiet_since_ms = Some(partition.active_at_ms);
         }
+    }
+
+    /// In order of name, which unlike the order of slots is the same after a restart.
+    pub fn slots_where(&self, wanted: impl Fn(&Partition) -> bool) -> Vec<usize> {
+        let mut slots: Vec<_> =
+            self.slots.iter().filter(|(_, partition)| wanted(partition)).map(|(slot, _)| slot).collect();
+        slots.sort_unstable_by_key(|&slot| &self.slots[slot].name);
+        slots
     }
 
     fn find_greatest(&mut self) {

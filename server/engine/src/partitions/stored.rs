@@ -24,6 +24,7 @@ impl Partitions {
                 out.optional(partition.max_ms);
                 out.optional(partition.position);
                 out.signed(partition.active_at_ms);
+                out.optional(partition.held_at_ms);
                 out.flag(partition.idle);
             }
         };
@@ -42,6 +43,7 @@ impl Partitions {
         partition.max_ms = from.optional_time()?;
         partition.position = from.optional()?;
         partition.active_at_ms = from.time()?;
+        partition.held_at_ms = from.optional_time()?;
         partition.idle = from.flag()?;
         Ok(())
     }
@@ -50,7 +52,8 @@ impl Partitions {
     pub fn recovered(&mut self) {
         (self.greatest_ms, self.quiet_since_ms) = (None, None);
         self.unsaved.clear();
-        for slot in self.slots.iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
+        for slot in self.slots_where(|_| true) {
+            self.any_held |= self.slots[slot].held_at_ms.is_some();
             self.slots[slot].unsaved = false;
             self.rank(slot);
             self.stir(slot);

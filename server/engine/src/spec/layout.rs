@@ -66,9 +66,7 @@ fn check_names<'a>(
     names: impl ExactSizeIterator<Item = &'a String>,
     limit: usize,
 ) -> Result<(), Invalid> {
-    if names.len() > limit {
-        return Err(Invalid::new(list, format!("has {} entries, past the limit of {limit}", names.len())));
-    }
+    limits::check_entries(list, names.len(), limit)?;
     let mut seen = HashSet::default();
     for (index, name) in names.enumerate() {
         let field = || format!("{list}[{index}]{suffix}");

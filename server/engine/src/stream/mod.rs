@@ -7,6 +7,7 @@ mod emit;
 mod events;
 mod job;
 mod recovery;
+mod room;
 mod save;
 
 use std::collections::VecDeque;
@@ -193,11 +194,6 @@ impl Engine {
     /// The offset that the next output will get.
     pub fn next_offset(&self) -> u64 {
         self.shared.outbox.next_offset
-    }
-
-    /// About how much memory the state that grows with the input takes.
-    pub fn memory_bytes(&self) -> usize {
-        self.windows.iter().map(Windows::memory_bytes).sum::<usize>() + self.shared.keys.memory_bytes()
     }
 
     /// The engine's part of the status. The counts leave out a batch that is under way.

@@ -54,13 +54,12 @@ impl Engine {
 
     /// Takes all that has changed. `owner_bytes` is what the caller adds to a record that starts a checkpoint.
     pub fn save(&mut self, owner_bytes: usize) -> Saved {
-        // A checkpoint would have to repeat a batch that is under way.
         let starts_checkpoint = self.checkpoints.current.is_none()
-            && self.job.is_none()
             && self.checkpoints.log_bytes
                 >= OUTGROWN * (self.stored_bytes() + owner_bytes) + self.budget.checkpoint_slack_bytes;
         if starts_checkpoint {
             self.checkpoints.current = Some(Progress::default());
+            self.job.iter_mut().for_each(|job| job.stored = false);
         }
         for windows in &mut self.windows {
             windows.save(&mut self.shared);
@@ -83,7 +82,8 @@ impl Engine {
     /// About what a checkpoint takes.
     fn stored_bytes(&self) -> usize {
         let panes: usize = self.windows.iter().map(Windows::panes).sum();
-        panes * (12 + 24 * self.width) + self.shared.keys.held_bytes() + self.partitions.stored_bytes()
+        let batch_bytes = self.job.as_ref().map_or(0, |job| job.batch.bytes.len());
+        panes * (12 + 24 * self.width) + self.shared.keys.held_bytes() + self.partitions.stored_bytes() + batch_bytes
     }
 
     /// Returns whether this piece completes a checkpoint. It is at least as large as the changes, so as to gain on them.

@@ -59,6 +59,14 @@ impl Grid {
         (id.first_end_ms <= id.last_end_ms).then_some((id, span))
     }
 
+    /// At most how many windows of a timestamp end in `ends_ms` and within `spread_ms` of each other.
+    pub fn count_windows(&self, timestamp_ms: i64, ends_ms: std::ops::RangeInclusive<i64>, spread_ms: i64) -> u64 {
+        let Some((id, _)) = self.slice_of(timestamp_ms) else { return 0 };
+        let first_ms = self.end_from(id.first_end_ms.max(*ends_ms.start()));
+        let last_ms = id.last_end_ms.min(*ends_ms.end()).min(first_ms + spread_ms - 1);
+        u64::try_from(last_ms - first_ms).map_or(0, |span_ms| span_ms / self.slide_ms as u64 + 1)
+    }
+
     /// The first window end at or after a time.
     pub fn end_from(&self, time_ms: i64) -> i64 {
         time_ms + (self.offset_ms + self.size_ms - time_ms).rem_euclid(self.slide_ms)

@@ -154,6 +154,28 @@ impl Windows {
         true
     }
 
+    pub fn can_refire(&self) -> bool {
+        self.definition().lateness_ms > 0
+    }
+
+    /// The most `LATE` results that an event can fire while the watermark is from `lowest_ms` to `highest_ms`.
+    pub fn most_refirings(&self, timestamp_ms: i64, lowest_ms: i64, highest_ms: i64) -> u64 {
+        let definition = self.definition();
+        match self {
+            _ if timestamp_ms > highest_ms => 0,
+            Self::Sessions(_) => 1,
+            Self::Slices(slices) => {
+                let ends_ms = definition.expired_end_ms(lowest_ms) + 1..=highest_ms + 1;
+                slices.grid.count_windows(timestamp_ms, ends_ms, definition.lateness_ms)
+            }
+        }
+    }
+
+    /// The memory of one pane with its place in the indexes.
+    pub fn pane_bytes(&self) -> usize {
+        either!(self, state => state.pane_bytes())
+    }
+
     pub fn panes(&self) -> usize {
         either!(self, state => state.panes())
     }

@@ -69,6 +69,11 @@ impl Directory {
         Ok(self.sled_file.sync_data()?)
     }
 
+    /// A file system that cannot tell is taken to have room; if it has none, a commit will say so.
+    pub fn free_bytes(&self) -> u64 {
+        rustix::fs::fstatvfs(&self.sled_file).map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
+
     /// Notes that this many commits are durable. The note is not synced, so it can only be behind.
     pub fn note_durable(&self, commits: u64) -> io::Result<()> {
         self.lock.write_all_at(&rows::seal(b"lock", &commits.to_le_bytes()), 0)
@@ -89,13 +94,20 @@ impl Directory {
     }
 }
 
+pub(super) fn require_format(path: &Path) -> anyhow::Result<()> {
+    if !has_format(path)? {
+        bail!("it does not exist, or has no {FORMAT_FILE} file; name a daemon's directory with --data-dir");
+    }
+    Ok(())
+}
+
 /// Whether the directory holds data. Data of an unknown format is an error.
 fn has_format(path: &Path) -> anyhow::Result<bool> {
-    let text = match fs::read_to_string(path.join(FORMAT_FILE)) {
+    let text = match fs::read(path.join(FORMAT_FILE)) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(false),
         outcome => outcome?,
     };
-    match text.trim().parse::<u32>() {
+    match String::from_utf8_lossy(&text).trim().parse::<u32>() {
         Ok(FORMAT) => Ok(true),
         Ok(newer) if newer > FORMAT => {
             bail!("it has format {newer}, and this version reads up to format {FORMAT}; run a newer watermarkd")
@@ -121,7 +133,7 @@ fn start_afresh(path: &Path, sled_path: &Path) -> anyhow::Result<()> {
 /// A start that was cut short leaves half a snapshot, which sled would take for corruption.
 fn drop_unfinished_snapshots(sled_path: &Path) -> anyhow::Result<()> {
     if !sled_path.join("db").exists() {
-        bail!("sled/db is missing; restore a backup");
+        bail!("it is damaged: sled/db is missing; restore a backup");
     }
     for entry in fs::read_dir(sled_path)? {
         let path = entry?.path();

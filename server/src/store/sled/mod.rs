@@ -14,6 +14,7 @@ mod writer;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
 
 use anyhow::Context as _;
 use futures_util::FutureExt;
@@ -23,6 +24,7 @@ use tokio::sync::{oneshot, watch};
 
 use self::directory::Directory;
 use self::frames::Framed;
+pub use self::frames::{frame, unframe};
 use self::index::Index;
 use self::writer::{Change, Job};
 use super::{Commit, Log, Outline, Pending, Record, Store, StoreError, StreamId};
@@ -39,11 +41,16 @@ pub struct SledStore {
     /// Bounded by its callers: each stream has at most one commit in flight.
     jobs: mpsc::Sender<Job>,
     failure: watch::Receiver<Option<StoreError>>,
+    /// The last measure of the free space, and when it was taken.
+    free: Mutex<Option<(u64, Instant)>>,
 }
 
 impl From<sled::Error> for StoreError {
     fn from(error: sled::Error) -> Self {
         match error {
+            sled::Error::Io(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+                Self::Damaged("one of sled's files is cut short".into())
+            }
             sled::Error::Io(error) => error.into(),
             sled::Error::Corruption { at: Some(at), .. } => {
                 Self::Damaged(format!("sled cannot read its record at {at}"))
@@ -62,18 +69,25 @@ impl From<std::io::Error> for StoreError {
 impl SledStore {
     /// Opens a data directory, creating it if need be, and holds its lock until the process ends.
     pub fn open(path: &Path) -> anyhow::Result<Self> {
-        Self::try_open(path).with_context(|| format!("cannot use the data directory {}", path.display()))
+        Self::try_open(path).with_context(|| cannot_use(path))
+    }
+
+    /// Opens a data directory that a daemon has made, and never creates one.
+    pub fn open_existing(path: &Path) -> anyhow::Result<Self> {
+        directory::require_format(path).with_context(|| cannot_use(path))?;
+        Self::open(path)
     }
 
     fn try_open(path: &Path) -> anyhow::Result<Self> {
         let (directory, tree) = Directory::open(path)?;
         let index = Index::load(&tree)?;
         directory.check_nothing_lost(index.commits)?;
+        directory.note_durable(index.commits)?;
         let database = Arc::new(Database { tree, index: Mutex::new(index), directory });
         let ((jobs, queue), (failed, failure)) = (mpsc::channel(), watch::channel(None));
         let shared = database.clone();
         std::thread::Builder::new().name("store".into()).spawn(move || writer::run(&shared, &queue, &failed))?;
-        Ok(Self { database, jobs, failure })
+        Ok(Self { database, jobs, failure, free: Mutex::new(None) })
     }
 
     fn submit(&self, changes: Vec<(Log, Change)>) -> Pending<()> {
@@ -88,6 +102,10 @@ impl SledStore {
         }
         .boxed()
     }
+}
+
+fn cannot_use(path: &Path) -> String {
+    format!("cannot use the data directory {}", path.display())
 }
 
 async fn failed(mut failure: watch::Receiver<Option<StoreError>>) -> StoreError {
@@ -121,10 +139,20 @@ impl Store for SledStore {
 
     fn ids(&self) -> Vec<StreamId> {
         let index = self.database.index.lock();
-        let mut ids: Vec<_> = index.logs.keys().map(|&(Log::State(id) | Log::Outputs(id))| id).collect();
+        let mut ids: Vec<_> = index.logs.keys().map(|log| log.id()).collect();
         ids.sort_unstable();
         ids.dedup();
         ids
+    }
+
+    fn free_bytes(&self) -> u64 {
+        let known = self.free.lock().filter(|(_, measured)| measured.elapsed() < Duration::from_millis(10));
+        known.map(|(bytes, _)| bytes).unwrap_or_else(|| {
+            let reusable = self.database.index.lock().free.len() as u64 * rows::EXTENT_BYTES;
+            let bytes = self.database.directory.free_bytes().saturating_add(reusable);
+            *self.free.lock() = Some((bytes, Instant::now()));
+            bytes
+        })
     }
 
     fn failure(&self) -> BoxFuture<'static, StoreError> {

@@ -213,8 +213,12 @@ impl Sessions {
         self.slab.len()
     }
 
-    pub(super) fn memory_bytes(&self) -> usize {
+    pub(super) fn pane_bytes(&self) -> usize {
         const INDEX_BYTES: usize = 80;
-        self.slab.len() * (Panes::pane_bytes(self.definition.width) + size_of::<Session>() + INDEX_BYTES)
+        Panes::pane_bytes(self.definition.width) + size_of::<Session>() + INDEX_BYTES
+    }
+
+    pub(super) fn memory_bytes(&self) -> usize {
+        self.slab.len() * self.pane_bytes()
     }
 }

@@ -31,7 +31,7 @@ struct Slice {
 #[derive(Debug)]
 pub(crate) struct Slices {
     pub(super) definition: Definition,
-    grid: Grid,
+    pub(super) grid: Grid,
     slab: Slab<Slice>,
     order: BTreeMap<SliceId, usize>,
     /// The slice of the last event, and the time that it spans.
@@ -162,9 +162,12 @@ impl Slices {
         self.panes
     }
 
-    pub(super) fn memory_bytes(&self) -> usize {
+    pub(super) fn pane_bytes(&self) -> usize {
         const INDEX_BYTES: usize = 16;
-        (self.panes + self.blocks.panes()) * (Panes::pane_bytes(self.definition.width) + INDEX_BYTES)
-            + self.slab.len() * (size_of::<Slice>() + 96)
+        Panes::pane_bytes(self.definition.width) + INDEX_BYTES
+    }
+
+    pub(super) fn memory_bytes(&self) -> usize {
+        (self.panes + self.blocks.panes()) * self.pane_bytes() + self.slab.len() * (size_of::<Slice>() + 96)
     }
 }

@@ -1,0 +1,73 @@
+//! What the owner needs in order to keep a stream within the daemon's room.
+
+use super::Engine;
+use crate::Batch;
+use crate::input::Control;
+use crate::spec::Generator;
+use crate::time::{TIMESTAMPS_MS, reach};
+use crate::windows::Windows;
+
+/// What a result takes besides its names and aggregates, and what an aggregate takes.
+const RESULT_BYTES: usize = 32;
+const AGGREGATE_BYTES: usize = 50;
+
+impl Engine {
+    /// About how much memory the state that grows with the input takes.
+    pub fn memory_bytes(&self) -> usize {
+        self.windows.iter().map(Windows::memory_bytes).sum::<usize>() + self.shared.keys.memory_bytes()
+    }
+
+    /// About the most memory that a batch can add, if each event opens a window of its own.
+    pub fn most_growth_bytes(&self, batch: &Batch) -> u64 {
+        (batch.events() * self.windows.iter().map(Windows::pane_bytes).sum::<usize>()) as u64
+    }
+
+    /// Whether the `LATE` results that a batch's own events could fire take more than `limit_bytes`.
+    pub fn could_refire_more_than(&self, batch: &Batch, limit_bytes: u64) -> bool {
+        let mut bytes = 0;
+        for windows in self.windows.iter().filter(|windows| windows.can_refire()) {
+            let result_bytes = RESULT_BYTES + windows.name().len() + AGGREGATE_BYTES * self.width;
+            let now_ms = reach(self.watermark_ms);
+            // What combining could give as soon as an event raises any partition.
+            let mut highest_ms = match self.rules.generator {
+                Generator::Punctuated { .. } => now_ms.max(reach(self.partitions.greatest_ms())),
+                _ => now_ms,
+            };
+            for event in 0..batch.events() {
+                let Some(timestamp_ms) = batch.timestamp_ms(event).filter(|time| TIMESTAMPS_MS.contains(time)) else {
+                    continue;
+                };
+                let results = windows.most_refirings(timestamp_ms, now_ms, highest_ms);
+                if results > 0 {
+                    bytes += results * (result_bytes + batch.key(event).len()) as u64;
+                }
+                if let Generator::Punctuated { lag_ms, .. } = self.rules.generator {
+                    highest_ms = highest_ms.max(timestamp_ms - lag_ms);
+                }
+            }
+        }
+        bytes > limit_bytes
+    }
+
+    /// Stops quiet time on the system clock for the partitions of a batch that was refused for lack of room.
+    pub fn hold_partitions(&mut self, batch: &Batch) {
+        let sourced = batch.controls.iter().filter_map(|control| match control {
+            Control::SourceWatermark { partition, .. } => Some(*partition),
+            _ => None,
+        });
+        for name in batch.runs.iter().map(|run| run.partition).chain(sourced).filter(|_| !self.clock.manual) {
+            if let Some(slot) = self.partitions.find(batch.slice(name)) {
+                self.partitions.hold(slot, self.clock.quiet_ms);
+            }
+        }
+    }
+
+    pub fn holds_partitions(&self) -> bool {
+        self.partitions.any_held()
+    }
+
+    /// Lets quiet time go on, now that there is room again.
+    pub fn release_partitions(&mut self) {
+        self.partitions.release_all(self.clock.quiet_ms);
+    }
+}
