@@ -1,39 +1,59 @@
 //! The gRPC server: listeners, layers and handlers.
 
+mod accept;
+mod access;
+mod connection;
+mod credentials;
+mod gate;
+mod listener;
+mod methods;
+mod renewed;
+mod seats;
 mod service;
 mod size_limit;
 mod span;
 mod stream_events;
+mod tls;
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
-use anyhow::Context as _;
-use tokio::net::TcpListener;
-use tokio::task::JoinHandle;
+use futures_util::StreamExt;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
-use tonic::transport::server::TcpIncoming;
+use tokio_util::task::TaskTracker;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 use tower::util::MapRequestLayer;
 use watermark_proto::wire::watermark_service_server::{SERVICE_NAME, WatermarkServiceServer};
 
+use self::accept::Acceptor;
+use self::credentials::Credentials;
+use self::gate::{Gate, Gated};
+use self::listener::Listener;
+use self::seats::Seats;
 use self::service::Service;
 use crate::catalogue::Catalogue;
 use crate::config::Config;
 
+/// Anyone may send a health request, and it holds only a service's name.
+const HEALTH_REQUEST_BYTES: usize = 1024;
+
 pub struct Server {
     health: HealthReporter,
     stopping: CancellationToken,
-    task: JoinHandle<Result<(), tonic::transport::Error>>,
+    tasks: TaskTracker,
 }
 
 impl Server {
     pub async fn start(config: &Config, catalogue: Arc<Catalogue>) -> anyhow::Result<Self> {
-        let (mut listeners, mut addresses) = (Vec::new(), Vec::new());
-        for address in &config.listen {
-            let listener = TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
-            addresses.push(listener.local_addr()?);
-            listeners.push(TcpIncoming::from(listener).with_nodelay(Some(true)));
+        let network = &config.network;
+        let (tls, credentials) = (tls::load(network)?, Credentials::load(network)?);
+        let gate = Arc::new(Gate::new(credentials, network.max_calls as usize));
+        let mut listeners = Vec::new();
+        for address in &network.listen {
+            listeners.push(Listener::bind(address, network).await?);
         }
 
         let (health, health_service) = tonic_health::server::health_reporter();
@@ -42,27 +62,49 @@ impl Server {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(watermark_proto::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+                // So that grpcurl can show the details of an error.
+                .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
         };
-        let (stopping, max_request_size) = (CancellationToken::new(), config.max_request_size);
+        let (stopping, max_request_size) = (CancellationToken::new(), config.limits.max_request_size);
         let service = Service { catalogue, stopping: stopping.clone() };
         let router = tonic::transport::Server::builder()
             .initial_stream_window_size(8 << 20)
             .initial_connection_window_size(16 << 20)
             .max_frame_size(1 << 20)
+            .http2_keepalive_interval(Some(network.keepalive))
+            .http2_keepalive_timeout(Some(network.keepalive))
             // Outermost, so that whatever the other layers log is in the call's span.
             .layer(tower::layer::layer_fn(span::Spanned))
+            // Before anything reads the body, so that a stranger's request is never decoded.
+            .layer(tower::layer::layer_fn(move |inner| Gated { gate: gate.clone(), inner }))
             // In front of tonic's own limit, which has the wrong code and does not name the flag.
             .layer(MapRequestLayer::new(move |request| size_limit::limit(request, max_request_size)))
             .add_service(WatermarkServiceServer::new(service).max_decoding_message_size(max_request_size))
-            .add_service(health_service)
+            .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES))
             .add_service(reflection().build_v1()?)
             .add_service(reflection().build_v1alpha()?);
-        let incoming = futures_util::stream::select_all(listeners);
-        let task = tokio::spawn(router.serve_with_incoming_shutdown(incoming, stopping.clone().cancelled_owned()));
-        for address in addresses {
-            tracing::info!(%address, "listening");
+
+        let (ready, incoming) = mpsc::channel(64);
+        let incoming = ReceiverStream::new(incoming).map(Ok::<_, Infallible>);
+        let tasks = TaskTracker::new();
+        tasks.spawn(router.serve_with_incoming_shutdown(incoming, stopping.clone().cancelled_owned()));
+        let acceptor = Arc::new(Acceptor {
+            seats: Seats::new(network.max_connections),
+            tls,
+            handshake_timeout: network.handshake_timeout,
+            spare_time: network.keepalive,
+            ready,
+            stopping: stopping.clone(),
+        });
+        for listener in listeners {
+            if listener.beyond_loopback && acceptor.tls.is_none() {
+                tracing::warn!(listener = listener.address, "with no --tls-cert, data and tokens travel in the clear");
+            }
+            tracing::info!(address = %listener.address, "listening");
+            tasks.spawn(acceptor.clone().run(listener));
         }
-        Ok(Self { health, stopping, task })
+        tasks.close();
+        Ok(Self { health, stopping, tasks })
     }
 
     /// Takes no more calls, and waits for the open ones to end.
@@ -71,6 +113,6 @@ impl Server {
             self.health.set_service_status(service, ServingStatus::NotServing).await;
         }
         self.stopping.cancel();
-        let _ = self.task.await;
+        self.tasks.wait().await;
     }
 }

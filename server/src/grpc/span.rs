@@ -1,11 +1,14 @@
 //! The layer that gives each call a tracing span.
 
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use http::{Request, Response};
 use tracing::Instrument;
+
+use super::connection::Peer;
 
 #[derive(Clone)]
 pub struct Spanned<S>(pub S);
@@ -23,7 +26,8 @@ where
     }
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
-        let span = tracing::info_span!("call", method = request.uri().path());
+        let peer = request.extensions().get::<Arc<Peer>>().map(|peer| peer.name.as_str());
+        let span = tracing::info_span!("call", method = request.uri().path(), peer);
         let response = span.in_scope(|| self.0.call(request));
         let log = |outcome: &Result<Response<Out>, _>| {
             // Only the code: a message may quote what the caller sent.

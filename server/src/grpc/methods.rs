@@ -1,0 +1,41 @@
+//! What the path of a call says about it: who may make it, and how long it may last.
+
+use watermark_proto::wire::watermark_service_server::SERVICE_NAME;
+
+const HEALTH: &str = "grpc.health.v1.Health";
+const REFLECTION: [&str; 2] = ["grpc.reflection.v1.ServerReflection", "grpc.reflection.v1alpha.ServerReflection"];
+
+#[derive(Clone, Copy)]
+pub struct Method<'a> {
+    service: &'a str,
+    name: &'a str,
+}
+
+impl<'a> Method<'a> {
+    pub fn of(path: &'a str) -> Self {
+        let (service, name) = path.strip_prefix('/').and_then(|path| path.split_once('/')).unwrap_or_default();
+        Self { service, name }
+    }
+
+    pub fn is_health(self) -> bool {
+        self.service == HEALTH
+    }
+
+    /// An allow-list, so that a new call needs full access until it is named here. `Subscribe` stores something if it
+    /// names a subscription, which only its handler can see.
+    pub fn only_reads(self) -> bool {
+        match (self.service, self.name) {
+            (SERVICE_NAME, "ExplainStream" | "Subscribe" | "WaitForWatermark") => true,
+            (SERVICE_NAME, name) => name.starts_with("Get") || name.starts_with("List"),
+            (service, _) => REFLECTION.contains(&service),
+        }
+    }
+
+    /// Whether the call stays open for as long as its caller likes.
+    pub fn is_long_lived(self) -> bool {
+        match (self.service, self.name) {
+            (SERVICE_NAME, "StreamEvents" | "Subscribe" | "WaitForWatermark") | (HEALTH, "Watch") => true,
+            (service, _) => REFLECTION.contains(&service),
+        }
+    }
+}
