@@ -19,6 +19,9 @@ pub enum Error {
         /// What is wrong with it.
         reason: String,
     },
+    /// The token or the TLS settings cannot be used.
+    #[error("bad credentials: {0}")]
+    Credentials(String),
     /// No connection could be made.
     #[error("cannot connect to watermarkd at {address}: {reason}")]
     Connect {
@@ -47,7 +50,7 @@ impl Error {
     /// The daemon's code, or the nearest one for a failure on this side.
     pub fn code(&self) -> Code {
         match self {
-            Self::Address { .. } => Code::InvalidArgument,
+            Self::Address { .. } | Self::Credentials(_) => Code::InvalidArgument,
             Self::Connect { .. } => Code::Unavailable,
             Self::Status(status) | Self::GaveUp { cause: status, .. } => status.code(),
             Self::Protocol(_) => Code::Internal,
