@@ -18,7 +18,7 @@ use crate::{Daemon, Logs, PATIENCE};
 pub struct Launch {
     program: PathBuf,
     wrapper: Vec<OsString>,
-    flags: Vec<(String, OsString)>,
+    flags: Vec<(String, Option<OsString>)>,
     variables: Vec<(String, OsString)>,
 }
 
@@ -38,7 +38,18 @@ impl Launch {
     /// Sets a flag such as `--emit-interval`, in place of any earlier value.
     pub fn flag(mut self, name: &str, value: impl Into<OsString>) -> Self {
         self.flags.retain(|(earlier, _)| earlier != name);
-        self.flags.push((name.to_owned(), value.into()));
+        self.repeat_flag(name, value)
+    }
+
+    /// Gives a flag such as `--listen` once more.
+    pub fn repeat_flag(mut self, name: &str, value: impl Into<OsString>) -> Self {
+        self.flags.push((name.to_owned(), Some(value.into())));
+        self
+    }
+
+    /// Sets a flag that takes no value.
+    pub fn switch(mut self, name: &str) -> Self {
+        self.flags.push((name.to_owned(), None));
         self
     }
 
@@ -71,7 +82,7 @@ impl Launch {
         let mut command = Command::new(words.next().expect("the program is always there"));
         command.args(words);
         for (name, value) in &self.flags {
-            command.arg(name).arg(value);
+            command.arg(name).args(value);
         }
         for (name, _) in std::env::vars_os() {
             if name == "RUST_LOG" || name.to_string_lossy().starts_with("WATERMARKD_") {
