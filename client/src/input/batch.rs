@@ -2,7 +2,7 @@
 
 use prost::Message;
 
-use super::fields::put_integer;
+use super::fields::{integer_len, put_integer};
 use crate::{Columns, Control, Event, proto};
 
 /// Input that the daemon applies whole or not at all: first its events, then its columns, then its
@@ -61,6 +61,8 @@ impl Batch {
     /// The whole message. Protobuf lets fields come in any order, so the sequence goes last.
     pub(crate) fn encode(mut self) -> Vec<u8> {
         if self.sequence != 0 {
+            // Left to itself a full `Vec` would double, and the producer's buffer would hold half as much.
+            self.body.reserve_exact(integer_len(self.sequence));
             put_integer(&mut self.body, 1, self.sequence);
         }
         self.body
