@@ -62,7 +62,8 @@ async fn replies_stay_under_the_usual_client_limit() -> Result<()> {
     let reply = raw.publish(request).await?.into_inner();
     assert_eq!((reply.outputs[0].offset, reply.next_offset), (1, EVENTS + 1));
 
-    let request = proto::SubscribeRequest { stream: STREAM.into(), from_offset: 1, stop_at_end: true, ..Default::default() };
+    let request =
+        proto::SubscribeRequest { stream: STREAM.into(), from_offset: 1, stop_at_end: true, ..Default::default() };
     let mut reader = raw.subscribe(request).await?.into_inner();
     let mut offsets = Vec::new();
     while let Some(page) = soon(reader.message()).await? {

@@ -3,6 +3,7 @@
 mod call;
 mod fixture;
 pub mod json;
+mod room;
 
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use watermark_tests::PATIENCE;
 
 pub use self::call::Call;
 pub use self::fixture::{Fixture, launch};
+pub use self::room::{MIB, bulky};
 
 pub const STREAM: &str = "clicks";
 pub const STRATEGY: &str = "usual";
