@@ -1,0 +1,156 @@
+//! The producers and readers of one stream. Each tells the stream's [`Witness`] what the daemon told it.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use anyhow::{Context, Result, ensure};
+use tokio::sync::{mpsc, watch};
+use tokio_stream::wrappers::ReceiverStream;
+use watermark_client::proto::stream_events_request::Kind as Request;
+use watermark_client::proto::stream_events_response::Kind as Response;
+use watermark_client::{Client, Code, Output, Outputs, Producer, ReadOptions, StreamStatus, proto};
+
+use super::witness::{Floor, Lost, Witness};
+use super::workload::Plan;
+
+/// Few enough that a feed takes many commits, and enough that a fault catches some unconfirmed.
+const BATCHES_IN_FLIGHT: usize = 3;
+/// A bare call starts this many outputs back, since the latest are those that a fault would change.
+const OUTPUTS_REREAD: u64 = 100;
+
+/// What the clients of all streams have seen so far, by which faults are timed.
+#[derive(Clone, Copy, Default)]
+pub struct Progress {
+    pub batches: u64,
+    /// Pages that brought the first part of a firing.
+    pub firings: u64,
+}
+
+pub struct Subject {
+    pub plan: Arc<Plan>,
+    witness: Mutex<Witness>,
+    progress: watch::Sender<Progress>,
+}
+
+impl Subject {
+    pub fn new(plan: Arc<Plan>, progress: watch::Sender<Progress>) -> Self {
+        Self { witness: Mutex::new(Witness::new(&plan)), plan, progress }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.plan.stream.name
+    }
+
+    pub fn witness(&self) -> MutexGuard<'_, Witness> {
+        self.witness.lock().unwrap()
+    }
+
+    pub fn floor(&self) -> Floor {
+        self.witness().floor(&self.plan)
+    }
+
+    /// Requires a status that is at least `floor`.
+    pub async fn audit(&self, client: &Client, floor: Floor) -> Result<StreamStatus> {
+        let status = match client.get_stream(self.name()).await {
+            Err(error) if error.code() == Code::NotFound => return Err(Lost(error.to_string()).into()),
+            stream => stream?.status,
+        };
+        floor.check(&status).with_context(|| format!("stream {}", self.name()))?;
+        self.witness().status = status.clone();
+        Ok(status)
+    }
+
+    pub async fn feed_by_client(&self, feed: usize, producer: Producer) -> Result<()> {
+        for batches in self.plan.feeds[feed].batches.chunks(BATCHES_IN_FLIGHT) {
+            for batch in batches {
+                producer.send_batch(proto::Batch { sequence: 0, ..batch.clone() }).await?;
+            }
+            producer.flush().await?;
+            self.confirm(feed, producer.confirmed_sequence());
+        }
+        Ok(producer.close().await?)
+    }
+
+    /// Feeds and reads over one call, until all is confirmed or the call breaks.
+    pub async fn feed_barely(&self, feed: usize, client: Client) -> Result<()> {
+        let batches = &self.plan.feeds[feed].batches;
+        let mut confirmed = self.witness().confirmed[feed] as usize;
+        let mut sent = confirmed;
+        let mut next_offset = self.witness().next_offset().saturating_sub(OUTPUTS_REREAD).max(1);
+        let (stream, producer) = (self.name().into(), format!("bare-{feed}"));
+        let open = proto::Open { stream, producer, from_offset: next_offset, ..Default::default() };
+
+        let (requests, queue) = mpsc::channel(BATCHES_IN_FLIGHT + 1);
+        // If the call has broken, reading says why.
+        let send = async |kind| drop(requests.send(proto::StreamEventsRequest { kind: Some(kind) }).await);
+        send(Request::Open(open)).await;
+        let mut responses = client.raw().stream_events(ReceiverStream::new(queue)).await?.into_inner();
+        while confirmed < batches.len() {
+            while sent < batches.len().min(confirmed + BATCHES_IN_FLIGHT) {
+                send(Request::Batch(batches[sent].clone())).await;
+                sent += 1;
+            }
+            let ended = || tonic::Status::unknown("the call ended early");
+            match responses.message().await?.ok_or_else(ended)?.kind.context("a reply has no kind")? {
+                Response::Opened(proto::Opened { sequence, .. }) => {
+                    ensure!(sequence >= confirmed as u64, Lost(format!("sequence {confirmed} fell to {sequence}")));
+                }
+                Response::Committed(committed) => {
+                    confirmed = committed.sequence as usize;
+                    sent = sent.max(confirmed);
+                    self.confirm(feed, committed.sequence);
+                }
+                Response::Outputs(page) => {
+                    self.see(&mut next_offset, page.outputs.into_iter().filter_map(Output::from_proto))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads with the client crate from offset 1, through all faults, up to the offset that `end` comes to name.
+    pub async fn follow(&self, mut outputs: Outputs, mut end: watch::Receiver<Option<u64>>) -> Result<()> {
+        let mut next_offset = 1;
+        loop {
+            let reached = Some(next_offset);
+            tokio::select! {
+                _ = end.wait_for(|end| *end == reached) => return Ok(()),
+                page = outputs.next_page() => match page? {
+                    Some(page) => self.see(&mut next_offset, page)?,
+                    None => return Ok(()),
+                },
+            }
+        }
+    }
+
+    /// Reads the whole log once more.
+    pub async fn reread(&self, client: &Client) -> Result<()> {
+        let mut outputs = client.subscribe(self.name(), ReadOptions::new().from_offset(1).stop_at_end()).await?;
+        let mut next_offset = 1;
+        while let Some(page) = outputs.next_page().await? {
+            self.see(&mut next_offset, page)?;
+        }
+        let shown = self.witness().next_offset();
+        ensure!(next_offset == shown, Lost(format!("the log ends at {next_offset}, not {shown}")));
+        Ok(())
+    }
+
+    fn confirm(&self, feed: usize, sequence: u64) {
+        let before = std::mem::replace(&mut self.witness().confirmed[feed], sequence);
+        self.progress.send_modify(|progress| progress.batches += sequence - before);
+    }
+
+    /// Takes a page of the reader that stands at `next_offset`.
+    fn see(&self, next_offset: &mut u64, page: impl IntoIterator<Item = Output>) -> Result<()> {
+        let mut witness = self.witness();
+        let was_firing = witness.is_within_firing(witness.next_offset());
+        for output in page {
+            ensure!(output.offset == *next_offset, "a reader at {next_offset} was given {output:?}");
+            *next_offset += 1;
+            witness.see(output).with_context(|| format!("stream {}", self.name()))?;
+        }
+        if !was_firing && witness.is_within_firing(witness.next_offset()) {
+            self.progress.send_modify(|progress| progress.firings += 1);
+        }
+        Ok(())
+    }
+}
