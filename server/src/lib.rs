@@ -1,7 +1,10 @@
 //! The daemon. Data goes one way: `grpc` → the `stream`'s owner → engine → `store` → readers.
 
+mod backup;
 mod catalogue;
 mod config;
+#[doc(hidden)]
+pub mod decoders;
 mod grpc;
 mod logging;
 mod status;
@@ -36,7 +39,10 @@ pub fn main() -> ExitCode {
 fn start(config: Config) -> anyhow::Result<()> {
     logging::init(config.log_format)?;
     let runtime = tokio::runtime::Builder::new_multi_thread().max_blocking_threads(16).enable_all().build()?;
-    let outcome = runtime.block_on(run(config));
+    let outcome = match &config.command {
+        Some(command) => runtime.block_on(backup::run(command, &config.data_dir)),
+        None => runtime.block_on(run(config)),
+    };
     // All that was confirmed is on disk, so nothing is worth waiting for.
     runtime.shutdown_background();
     outcome
@@ -45,6 +51,7 @@ fn start(config: Config) -> anyhow::Result<()> {
 async fn run(config: Config) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let store: Arc<dyn Store> = Arc::new(SledStore::open(&config.data_dir)?);
+    backup::refuse_unfinished(&*store)?;
     let catalogue = Catalogue::recover(store.clone(), &config).await?;
     let server = grpc::Server::start(&config, catalogue.clone()).await?;
 

@@ -47,14 +47,36 @@ struct Entry {
 }
 
 #[derive(Default)]
-pub(super) struct Contents {
+pub struct Contents {
     pub strategies: BTreeMap<String, v1::Strategy>,
     pub streams: BTreeMap<String, (StreamId, v1::Stream)>,
 }
 
+fn record(index: u64, changes: impl Iterator<Item = Change>) -> Record {
+    let body = changes.flat_map(|change| Entry { change: Some(change) }.encode_length_delimited_to_vec());
+    Record { index, count: 1, body: body.collect() }
+}
+
+/// A record that deletes these streams.
+pub fn deletions(index: u64, streams: impl IntoIterator<Item = String>) -> Record {
+    record(index, streams.into_iter().map(Change::StreamGone))
+}
+
 impl Contents {
+    /// What exists, for a caller that will change nothing.
+    pub async fn read(store: &dyn Store) -> Result<Self, StoreError> {
+        let mut contents = Self::default();
+        store::replay(store, LOG, |record| contents.apply(record, &mut None)).await?;
+        Ok(contents)
+    }
+
+    fn apply(&mut self, record: &Record, interval_ms: &mut Option<i64>) -> Result<(), StoreError> {
+        let replayed = self.replay(&record.body, interval_ms);
+        replayed.ok_or_else(|| StoreError::Damaged(format!("record {} of {LOG} cannot be decoded", record.index)))
+    }
+
     /// Applies a record, and returns whether it could be read.
-    fn replay(&mut self, mut record: &[u8], interval_ms: &mut Option<i64>) -> Option<()> {
+    pub fn replay(&mut self, mut record: &[u8], interval_ms: &mut Option<i64>) -> Option<()> {
         while !record.is_empty() {
             match Entry::decode_length_delimited(&mut record).ok()?.change? {
                 Change::Strategy(strategy) => drop(self.strategies.insert(strategy.name.clone(), strategy)),
@@ -87,8 +109,7 @@ impl CatalogueLog {
         let (mut contents, mut interval_ms, mut base_bytes) = (Contents::default(), None, None);
         let replay = |record: &Record| {
             base_bytes.get_or_insert(record.body.len() as u64);
-            let replayed = contents.replay(&record.body, &mut interval_ms);
-            replayed.ok_or_else(|| StoreError::Damaged(format!("record {} of {LOG} cannot be decoded", record.index)))
+            contents.apply(record, &mut interval_ms)
         };
         let store::Outline { start, end, .. } = store::replay(&*store, LOG, replay).await?;
         let last_id =
@@ -110,9 +131,7 @@ impl CatalogueLog {
         let trim_to = everything.is_some().then_some(self.end);
         let interval = trim_to.map(|_| Change::Interval(StoredInterval { interval_ms: self.interval_ms }));
         let changes = everything.into_iter().flatten().chain(interval).chain([change]);
-        let body: Vec<u8> =
-            changes.flat_map(|change| Entry { change: Some(change) }.encode_length_delimited_to_vec()).collect();
-        let record = Record { index: self.end.index, count: 1, body: body.into() };
+        let record = record(self.end.index, changes);
         if let Some(start) = trim_to {
             (self.start, self.base_bytes) = (start, record.body.len() as u64);
         }

@@ -37,8 +37,17 @@ pub fn create(
     Stored::new(id, created, layout).start(context, rules)
 }
 
+/// The outline of a stream's outputs, which must end where its state says.
+fn outputs_before(next_offset: u64, store: &dyn store::Store, id: StreamId) -> Result<store::Outline, StoreError> {
+    let (log, outline) = (Log::Outputs(id), store.outline(Log::Outputs(id)));
+    match outline.end.index {
+        end if end == next_offset => Ok(outline),
+        end => Err(StoreError::Damaged(format!("{log} ends before offset {end}, but its state says {next_offset}"))),
+    }
+}
+
 impl Stored {
-    fn new(id: StreamId, created: v1::Stream, layout: Layout) -> Self {
+    pub fn new(id: StreamId, created: v1::Stream, layout: Layout) -> Self {
         let (strategy, interval_ms) = (created.strategy.clone(), layout.emit_interval_ms());
         let ledger = Ledger::new(Settings { strategy, interval_ms, fed_by_named_call: false });
         Self { id, created, layout, ledger, recovery: None }
@@ -57,7 +66,7 @@ impl Stored {
         Ok(stored)
     }
 
-    fn replay(&mut self, record: &[u8]) -> anyhow::Result<()> {
+    pub fn replay(&mut self, record: &[u8]) -> anyhow::Result<()> {
         let rest = self.ledger.replay(record)?;
         Ok(self.recovery.get_or_insert_with(|| Recovery::new(&self.layout)).replay(rest)?)
     }
@@ -65,6 +74,13 @@ impl Stored {
     /// The strategy whose rules [`Self::start`] needs.
     pub fn strategy(&self) -> &str {
         &self.ledger.settings().strategy
+    }
+
+    /// Finds what would keep [`Self::start`] from starting it.
+    pub fn check(self, store: &dyn store::Store, rules: Arc<Rules>) -> anyhow::Result<()> {
+        let engine = self.recovery.map(|recovery| recovery.finish(rules, now())).transpose()?;
+        outputs_before(engine.map_or(1, |engine| engine.next_offset()), store, self.id)?;
+        Ok(())
     }
 
     pub fn start(self, context: &Arc<Context>, rules: Arc<Rules>) -> anyhow::Result<Arc<Handle>> {
@@ -79,13 +95,7 @@ impl Stored {
         if engine.interval_ms() != interval_ms {
             engine.set_interval(interval_ms);
         }
-        let outputs = context.store.outline(Log::Outputs(id));
-        if outputs.end.index != engine.next_offset() {
-            let (log, end, expected) = (Log::Outputs(id), outputs.end.index, engine.next_offset());
-            return Err(
-                StoreError::Damaged(format!("{log} ends before offset {end}, but its state says {expected}")).into()
-            );
-        }
+        let outputs = outputs_before(engine.next_offset(), &*context.store, id)?;
         let handle = Arc::new(Handle {
             id,
             created,

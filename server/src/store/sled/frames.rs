@@ -9,6 +9,18 @@ const WORTH_COMPRESSING_BYTES: usize = 512;
 /// No LZ4 block expands by more than this.
 const GREATEST_RATIO: u64 = 255;
 
+/// A record's whole frame.
+pub fn frame(record: &Record) -> Vec<u8> {
+    let Framed { header, stored } = Framed::new(record);
+    [&header.encode()[..], &stored].concat()
+}
+
+/// The record whose frame starts these bytes.
+pub fn unframe(mut bytes: &[u8]) -> Option<Record> {
+    let header = Header::decode(&mut bytes)?;
+    header.record(bytes.get(..usize::try_from(header.stored_bytes).ok()?)?)
+}
+
 pub(super) struct Framed {
     pub header: Header,
     pub stored: Bytes,

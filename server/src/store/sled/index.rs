@@ -9,6 +9,8 @@ use crate::store::{Log, Mark, Outline, StoreError};
 pub(super) struct Index {
     pub logs: HashMap<Log, LogIndex>,
     pub commits: u64,
+    /// The XOR of all heads' checksums. sled may lose a stretch in the middle of its log, and with it any row's last change.
+    pub heads_sum: u32,
     /// How many slots have ever been used, and which of them are free again.
     pub slots: u64,
     pub free: BTreeSet<u64>,
@@ -44,6 +46,11 @@ impl LogIndex {
         [self.start.index, self.start.bytes, self.end.index, self.end.bytes, self.length]
     }
 
+    pub fn head_sum(&self, log: Log) -> u32 {
+        let head = rows::seal_numbers(&rows::head_key(log), &self.numbers());
+        head.last_chunk().copied().map_or(0, u32::from_le_bytes)
+    }
+
     /// The number, within the log, of the first extent that is kept.
     pub fn first_extent(&self) -> u64 {
         self.length.div_ceil(EXTENT_BYTES) - self.extents.len() as u64
@@ -76,6 +83,9 @@ impl Index {
                 .load_row(&key, &value)
                 .ok_or_else(|| StoreError::Damaged(format!("the index row {key:02x?} is not valid")))?;
         }
+        if index.logs.iter().fold(index.heads_sum, |sum, (&log, kept)| sum ^ kept.head_sum(log)) != 0 {
+            return Err(StoreError::Damaged("the index is not that of the last commit; restore a backup".into()));
+        }
         index.free = (0..index.slots).collect();
         for (log, kept) in &index.logs {
             let whole = kept.length == 0
@@ -97,7 +107,9 @@ impl Index {
                 let (start, end) = (mark(start, start_bytes), mark(end, end_bytes));
                 self.logs.insert(rows::log_of(log), LogIndex { start, end, length, extents: VecDeque::new() });
             }
-            (rows::META, [], &[commits, slots]) => (self.commits, self.slots) = (commits, slots),
+            (rows::META, [], &[commits, slots, heads_sum]) => {
+                (self.commits, self.slots, self.heads_sum) = (commits, slots, heads_sum.try_into().ok()?);
+            }
             (rows::EXTENT, &[log, _], &[slot, index, bytes, record_at]) => {
                 let log = self.logs.get_mut(&rows::log_of(log))?;
                 (log.first_extent() > 0)

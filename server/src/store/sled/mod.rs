@@ -7,6 +7,7 @@
 mod directory;
 mod frames;
 mod index;
+mod panics;
 mod reader;
 mod rows;
 mod writer;
@@ -79,6 +80,7 @@ impl SledStore {
     }
 
     fn try_open(path: &Path) -> anyhow::Result<Self> {
+        panics::report_as_damage();
         let (directory, tree) = Directory::open(path)?;
         let index = Index::load(&tree)?;
         directory.check_nothing_lost(index.commits)?;

@@ -23,7 +23,7 @@ pub(super) fn read(
     let mut read_all = || {
         while next < entries.end && bytes < max_bytes {
             let header = chunks.header()?.filter(|header| header.index == next);
-            let unreadable = || StoreError::Damaged(format!("record {next} of {log} cannot be decoded"));
+            let unreadable = || StoreError::Damaged("its frame cannot be decoded".into());
             let header = header.ok_or_else(unreadable)?;
             if next + header.count > entries.start {
                 let stored = chunks.peek(header.stored_bytes, true)?;
@@ -36,7 +36,13 @@ pub(super) fn read(
         Ok(())
     };
     // A slot that was trimmed and used again meanwhile looks like damage.
-    read_all().or_else(|error| kept(&database.index.lock()).and(Err(error)))?;
+    if let Err(error) = read_all() {
+        kept(&database.index.lock())?;
+        return Err(match error {
+            StoreError::Damaged(why) => StoreError::Damaged(format!("record {next} of {log}: {why}")),
+            other => other,
+        });
+    }
     Ok(records)
 }
 
@@ -79,7 +85,7 @@ impl Chunks<'_> {
             append_chunk(&self.database.tree, self.log, slot, position / CHUNK_BYTES, &mut self.buffer)?;
         }
         match self.buffer.get(wanted) {
-            None if exactly => Err(StoreError::Damaged(format!("{} ends in the middle of a record", self.log))),
+            None if exactly => Err(StoreError::Damaged("the log ends in the middle of it".into())),
             bytes => Ok(bytes.unwrap_or_default()),
         }
     }

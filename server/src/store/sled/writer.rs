@@ -53,18 +53,20 @@ fn commit_group(database: &Database, jobs: impl Iterator<Item = Job>) -> Result<
             break;
         }
     }
-    let (commits, slots) = {
+    let (commits, slots, heads_sum) = {
         let mut index = database.index.lock();
         index.commits += 1;
-        (index.commits, index.slots)
+        (index.commits, index.slots, index.heads_sum)
     };
-    group.put_numbers(vec![rows::META], &[commits, slots]);
+    group.put_numbers(vec![rows::META], &[commits, slots, heads_sum.into()]);
     database.tree.apply_batch(group.batch)?;
     database.directory.sync(&database.tree)?;
+    // Before anything is confirmed, so that after a kill the note covers all that was.
+    database.directory.note_durable(commits)?;
     for done in waiting {
         let _ = done.send(());
     }
-    Ok(database.directory.note_durable(commits)?)
+    Ok(())
 }
 
 struct Group<'a> {
@@ -88,10 +90,17 @@ impl Group<'_> {
         records: &[Framed],
         trim_to: Option<Mark>,
     ) -> Result<(), StoreError> {
+        index.heads_sum ^= index.logs.get(&log).map_or(0, |kept| kept.head_sum(log));
         let kept = index.logs.entry(log).or_default();
+        if let Some(start) = trim_to.filter(|_| kept.length == 0 && records.is_empty()) {
+            kept.end = start;
+        }
         let mut tail = self.tails.remove(&log).unwrap_or_default();
         if tail.is_empty() && !kept.length.is_multiple_of(CHUNK_BYTES) {
             append_chunk(self.tree, log, kept.slot_at(kept.length), kept.length / CHUNK_BYTES, &mut tail)?;
+            if tail.len() as u64 != kept.length % CHUNK_BYTES {
+                return Err(StoreError::Damaged(format!("the last chunk of {log} has the wrong length")));
+            }
         }
         for Framed { header, stored } in records {
             debug_assert_eq!(header.index, kept.end.index);
@@ -129,6 +138,7 @@ impl Group<'_> {
             }
         }
         self.put_numbers(rows::head_key(log), &kept.numbers());
+        index.heads_sum ^= kept.head_sum(log);
         Ok(())
     }
 
@@ -143,6 +153,7 @@ impl Group<'_> {
     fn remove(&mut self, index: &mut Index, log: Log) {
         let Entry::Occupied(entry) = index.logs.entry(log) else { return };
         let gone = entry.remove();
+        index.heads_sum ^= gone.head_sum(log);
         for (number, extent) in (gone.first_extent()..).zip(&gone.extents) {
             self.batch.remove(rows::extent_key(log, number));
             index.free.insert(extent.slot);
