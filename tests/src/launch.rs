@@ -35,6 +35,10 @@ impl Launch {
         Self { program: program.into(), wrapper: Vec::new(), flags: Vec::new(), variables: Vec::new() }
     }
 
+    pub fn program(&self) -> &Path {
+        &self.program
+    }
+
     /// Sets a flag such as `--emit-interval`, in place of any earlier value.
     pub fn flag(mut self, name: &str, value: impl Into<OsString>) -> Self {
         self.flags.retain(|(earlier, _)| earlier != name);

@@ -1,17 +1,27 @@
 //! Drives the real daemon, one child process for each test. The files go by behaviour, and make one binary so that the
 //! suite links once.
 
+mod backup;
 mod bad_input;
 mod calls;
 mod catalogue;
+mod client_crate;
 mod conformance;
+mod connections;
+mod damage;
 mod discovery;
 mod intervals;
+mod limits;
 mod logging;
 mod producers;
 mod quiet_time;
 mod reading;
 mod restarts;
+mod room;
+mod shutdown;
+mod security;
 mod startup;
 mod storage;
+mod subscriptions;
 mod support;
+mod waiting;

@@ -6,7 +6,7 @@ use watermark_client::{Batch, Event, OutputKind, StreamConfig, WatermarkStrategy
 use crate::support::*;
 
 /// Bytes that do not compress, from a linear congruential generator.
-fn noise(seed: u64, len: usize) -> Vec<u8> {
+pub fn noise(seed: u64, len: usize) -> Vec<u8> {
     let next = |state: &u64| Some(state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1));
     std::iter::successors(Some(seed), next).map(|state| (state >> 56) as u8).take(len).collect()
 }
