@@ -1,4 +1,7 @@
+import java.io.IOException;
+import java.nio.file.*;
 import java.time.Duration;
+import java.util.Locale;
 import java.util.concurrent.atomic.LongAdder;
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
 import org.apache.flink.api.common.functions.*;
@@ -30,12 +33,19 @@ public final class Bench {
 
     public static void main(String[] args) throws Exception {
         long events = Long.parseLong(args[1]) / BLOCK * BLOCK;
-        run(args[0], events / 4, args[2]);
+        run(args[0], Math.max(BLOCK, events / 4), args[2]);
         double seconds = run(args[0], events, args[2]);
-        System.out.printf("{\"peer\":\"flink\",\"workload\":\"%s\",\"mode\":\"%s\",\"events\":%d,\"results\":%d,"
-                + "\"counted\":%d,\"events_per_s\":%.0f}%n",
-                args[0], args[2], events, RESULTS.sum(), COUNTED.sum(), events / seconds);
+        System.out.printf(Locale.ROOT, "{\"peer\":\"flink\",\"workload\":\"%s\",\"mode\":\"%s\",\"events\":%d,\"results\":%d,"
+                + "\"counted\":%d,\"events_per_s\":%.0f,\"peak_rss_kib\":%d}%n",
+                args[0], args[2], events, RESULTS.sum(), COUNTED.sum(), events / seconds, peakRssKib());
         System.exit(0);
+    }
+
+    /** The most that the whole JVM has had resident, warm-up included. */
+    static long peakRssKib() throws IOException {
+        for (String line : Files.readAllLines(Path.of("/proc/self/status")))
+            if (line.startsWith("VmHWM:")) return Long.parseLong(line.replaceAll("\\D", ""));
+        throw new IOException("/proc/self/status has no VmHWM");
     }
 
     static double run(String workload, long events, String mode) throws Exception {

@@ -1,48 +1,37 @@
-//! Starts a daemon, runs one workload against it, and prints the figures as a line of JSON.
+//! The benchmark command. `load` makes and checks events, `floors` and `flink` are what the daemon is compared with,
+//! `sections` measure into `figures`, and `report` reads nothing but those.
 
-mod columns;
-mod memory;
-mod throughput;
-mod workload;
+mod figures;
+mod flink;
+mod floors;
+mod load;
+mod options;
+mod process;
+mod report;
+mod sections;
 
-use std::path::PathBuf;
-
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Parser;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use serde_json::json;
-use watermark_client::Client;
-use watermark_tests::Launch;
 
-use crate::workload::{WORKLOADS, Workload};
+use crate::figures::Figures;
+use crate::options::Options;
 
-/// Measures durable events a second. The daemon's data goes under TMPDIR, which should be on a real disk.
-#[derive(Parser)]
-struct Args {
-    #[arg(value_parser = PossibleValuesParser::new(WORKLOADS.map(|workload| workload.name))
-        .try_map(|name| Workload::named(&name).ok_or("no such workload")))]
-    workload: Workload,
-    /// The daemon to start.
-    #[arg(long, value_name = "PATH", default_value = "target/release/watermarkd")]
-    daemon: PathBuf,
-}
+// The daemon's allocator, for the do-nothing server's sake as much as the client's.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-// One thread, because the client shares its cores with the daemon that it measures.
-#[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<()> {
-    let Args { workload, daemon } = Args::parse();
-    let daemon = Launch::new(daemon).start().await?;
-    let client = Client::connect(daemon.address()).await?;
-    let run = throughput::measure(&client, &workload).await?;
-    let figures = json!({
-        "peer": "watermarkd",
-        "workload": workload.name,
-        "events": workload.events,
-        "results": run.results,
-        "counted": run.counted,
-        "events_per_s": (workload.events as f64 / run.elapsed.as_secs_f64()) as u64,
-        "peak_rss_mib": memory::peak_rss_kib(daemon.pid()?).map(|kib| kib / 1024),
-    });
-    println!("{figures}");
+fn main() -> Result<()> {
+    let options = Options::parse();
+    if options.do_nothing_server {
+        return floors::server::serve();
+    }
+    let figures = match &options.report_from {
+        Some(path) => Figures::read(path)?,
+        None => load::runtime()?.block_on(sections::run(&options))?,
+    };
+    print!("{}", report::markdown(&figures));
+    if let Some(path) = &options.chart {
+        std::fs::write(path, report::chart(&figures)?).with_context(|| format!("cannot write {}", path.display()))?;
+    }
     Ok(())
 }
