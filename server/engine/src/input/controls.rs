@@ -18,6 +18,14 @@ pub(crate) enum Control {
 const KINDS: [&str; 6] =
     ["source_watermark", "mark_idle", "add_partition", "remove_partition", "advance_clock", "finish"];
 
+/// What has been read of a control. Protobuf merges a kind that occurs again, and starts afresh at another.
+#[derive(Default)]
+struct Parts {
+    kind: u64,
+    name: Span,
+    time_ms: i64,
+}
+
 impl Control {
     /// Whether the time that it carries, if any, is a possible timestamp.
     pub fn is_in_range(&self) -> bool {
@@ -30,26 +38,29 @@ impl Control {
     }
 
     pub(super) fn read(mut fields: Fields<'_>) -> Result<Self, Invalid> {
-        let mut control = None;
+        let (mut control, mut parts) = (None, Parts::default());
         while let Some((number, value)) = fields.next()? {
             if let Some(kind) = KINDS.get(number as usize - 1) {
                 let body = Fields::within(fields.bytes, value.span(kind)?);
-                control = Some(Self::read_kind(number, body).map_err(|fault| fault.within(kind))?);
+                if parts.kind != number {
+                    parts = Parts { kind: number, ..Parts::default() };
+                }
+                control = Some(Self::read_kind(&mut parts, body).map_err(|fault| fault.within(kind))?);
             }
         }
         control.ok_or_else(|| Invalid::new("kind", "is missing, or unknown to this version of the daemon"))
     }
 
-    fn read_kind(kind: u64, mut body: Fields<'_>) -> Result<Self, Invalid> {
-        let (mut name, mut time_ms) = (Span::default(), 0);
+    fn read_kind(parts: &mut Parts, mut body: Fields<'_>) -> Result<Self, Invalid> {
         while let Some((number, value)) = body.next()? {
-            match (kind, number) {
-                (1..=4, 1) => name = value.name("partition", body.bytes)?,
-                (1, 2) => time_ms = value.varint("timestamp_ms")? as i64,
-                (5, 1) => time_ms = value.varint("to_ms")? as i64,
+            match (parts.kind, number) {
+                (1..=4, 1) => parts.name = value.name("partition", body.bytes)?,
+                (1, 2) => parts.time_ms = value.varint("timestamp_ms")? as i64,
+                (5, 1) => parts.time_ms = value.varint("to_ms")? as i64,
                 _ => {}
             }
         }
+        let Parts { kind, name, time_ms } = *parts;
         Ok(match kind {
             1 => Self::SourceWatermark { partition: name, timestamp_ms: time_ms },
             2 => Self::MarkIdle(name),

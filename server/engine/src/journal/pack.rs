@@ -14,7 +14,7 @@ pub(crate) fn read_varint(bytes: &[u8], at: &mut usize) -> Option<u64> {
         *at += 1;
         value |= u64::from(byte & 0x7F) << shift;
         if byte < 0x80 {
-            return Some(value);
+            return (shift < 63 || byte < 2).then_some(value);
         }
     }
     None
@@ -178,6 +178,13 @@ impl<'a> Unpacker<'a> {
         let bytes = self.bytes[self.at..].get(..length).ok_or(CUT_SHORT)?;
         self.at += length;
         Ok(bytes)
+    }
+
+    /// A key or a partition's name, which outputs carry as a protobuf string.
+    #[inline]
+    pub fn name(&mut self) -> Result<&'a [u8], Damage> {
+        let name = self.bytes()?;
+        if name.is_ascii() || str::from_utf8(name).is_ok() { Ok(name) } else { Err(Damage("a name is not UTF-8")) }
     }
 }
 

@@ -37,7 +37,7 @@ impl Partitions {
     }
 
     pub fn replay(&mut self, from: &mut Unpacker<'_>) -> Result<(), Damage> {
-        let slot = self.join(from.bytes()?, 0);
+        let slot = self.join(from.name()?, 0);
         let partition = &mut self.slots[slot];
         partition.watermark_ms = from.optional_time()?;
         partition.max_ms = from.optional_time()?;
