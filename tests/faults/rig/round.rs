@@ -80,6 +80,8 @@ impl<F: Fault> Round<'_, F> {
         timeout(PATIENCE, lasting.join_all()).await.context("a client hangs")?.into_iter().collect::<Result<()>>()?;
         daemon.kill().await?;
         std::fs::remove_dir_all(data_dir)?;
+        // Or a power cut early in the next round would bring it back.
+        std::fs::File::open(data_dir.parent().context("the data directory is the root")?)?.sync_all()?;
         Ok(Outcome { subjects, restarted_at })
     }
 
