@@ -1,5 +1,6 @@
 //! The daemon. Data goes one way: `grpc` → the `stream`'s owner → engine → `store` → readers.
 
+mod allocator;
 mod backup;
 mod catalogue;
 mod config;
@@ -23,7 +24,7 @@ use crate::config::Config;
 use crate::store::{SledStore, Store};
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 /// The whole program.
 pub fn main() -> ExitCode {

@@ -6,6 +6,8 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
+use crate::warm;
+
 /// A key's number. It differs from run to run, so nothing that is stored or sent may depend on it.
 pub(crate) type KeyId = u32;
 
@@ -13,7 +15,9 @@ pub(crate) type KeyId = u32;
 const VACANT: u32 = u32::MAX;
 const INLINE_BYTES: usize = 16;
 
+/// Aligned so that it lies in one cache line.
 #[derive(Debug)]
+#[repr(align(32))]
 struct Entry {
     text: SmallVec<[u8; INLINE_BYTES]>,
     hash: u32,
@@ -29,6 +33,7 @@ pub(crate) struct Keys {
     /// Keys that had no holder at some point since the last sweep.
     orphans: Vec<KeyId>,
     spilled_bytes: usize,
+    holds: usize,
     held_bytes: usize,
 }
 
@@ -46,9 +51,40 @@ impl Keys {
     /// The key's number, which stays good until the next [`Self::sweep`] or for as long as it is held.
     #[inline]
     pub fn intern(&mut self, text: &[u8]) -> KeyId {
+        self.intern_hashed(text, self.hash(text))
+    }
+
+    /// Interns a block of keys, and hands over each one's tag with its number.
+    #[inline]
+    pub fn intern_all<'a, T: Copy>(
+        &mut self,
+        tags: &[T],
+        text: impl Fn(T) -> &'a [u8],
+        mut each: impl FnMut(T, KeyId),
+    ) {
+        if self.table.len() < warm::WORTHWHILE {
+            return tags.iter().for_each(|&tag| each(tag, self.intern(text(tag))));
+        }
+        let hashes: SmallVec<[u32; warm::BLOCK]> = tags.iter().map(|&tag| self.hash(text(tag))).collect();
+        let likely = hashes.iter().filter_map(|&hash| self.table.find(widen(hash), |_| true).copied());
+        self.warm(likely.collect::<SmallVec<[KeyId; warm::BLOCK]>>().into_iter());
+        tags.iter().zip(hashes).for_each(|(&tag, hash)| each(tag, self.intern_hashed(text(tag), hash)));
+    }
+
+    #[inline]
+    pub fn warm(&self, ids: impl Iterator<Item = KeyId>) {
+        warm::touch(ids.map(|id| self.entries[id as usize].hash.into()));
+    }
+
+    #[inline]
+    fn hash(&self, text: &[u8]) -> u32 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(text);
-        let hash = hasher.finish() as u32;
+        hasher.finish() as u32
+    }
+
+    #[inline]
+    fn intern_hashed(&mut self, text: &[u8], hash: u32) -> KeyId {
         match self.table.find(widen(hash), |&id| *self.entries[id as usize].text == *text) {
             Some(&id) => id,
             None => self.insert(text, hash),
@@ -87,6 +123,7 @@ impl Keys {
     pub fn hold(&mut self, id: KeyId) {
         let entry = &mut self.entries[id as usize];
         entry.holders += 1;
+        self.holds += 1;
         self.held_bytes += entry.text.len();
     }
 
@@ -94,6 +131,7 @@ impl Keys {
     pub fn release(&mut self, id: KeyId) {
         let entry = &mut self.entries[id as usize];
         entry.holders -= 1;
+        self.holds -= 1;
         self.held_bytes -= entry.text.len();
         if entry.holders == 0 {
             self.orphans.push(id);
@@ -102,6 +140,9 @@ impl Keys {
 
     /// Forgets the keys that nothing holds.
     pub fn sweep(&mut self) {
+        if self.holds == 0 && !self.entries.is_empty() {
+            *self = Self::default();
+        }
         for id in std::mem::take(&mut self.orphans) {
             let entry = &mut self.entries[id as usize];
             if entry.holders == 0 {
@@ -112,9 +153,6 @@ impl Keys {
                 (entry.text, entry.holders) = (SmallVec::new(), VACANT);
                 self.free.push(id);
             }
-        }
-        if self.table.is_empty() && !self.entries.is_empty() {
-            *self = Self::default();
         }
     }
 

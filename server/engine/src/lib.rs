@@ -35,6 +35,7 @@ mod partitions;
 mod spec;
 mod stream;
 pub mod time;
+mod warm;
 mod windows;
 
 pub use clock::Now;

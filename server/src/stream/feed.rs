@@ -29,12 +29,18 @@ const REPLY_BYTES: usize = 128 << 10;
 pub(super) struct CacheBudget(AtomicUsize);
 
 /// Who reads, which decides how far behind it may fall.
-#[derive(PartialEq, Eq)]
 pub(super) enum Reader {
     Plain,
     Subscriber(Arc<str>),
     /// The reply to a `Publish`, which cannot start until the whole batch is done.
     Reply,
+}
+
+impl Reader {
+    /// Whether this is the very reader that gave this name.
+    pub fn is(&self, subscriber: &Arc<str>) -> bool {
+        matches!(self, Self::Subscriber(name) if Arc::ptr_eq(name, subscriber))
+    }
 }
 
 struct Attached {
@@ -89,6 +95,15 @@ impl Feed {
 
     pub fn slowest_reader(&self) -> Option<u64> {
         self.state.lock().slowest_reader()
+    }
+
+    /// The readers of a subscription, for [`Reader::is`].
+    pub fn subscribers(&self, subscription: &str) -> Vec<Arc<str>> {
+        let name = |(_, attached): (usize, &Attached)| match &attached.reader {
+            Reader::Subscriber(name) if **name == *subscription => Some(name.clone()),
+            _ => None,
+        };
+        self.state.lock().readers.iter().filter_map(name).collect()
     }
 
     /// Nothing more will come.

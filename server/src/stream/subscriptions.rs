@@ -101,9 +101,12 @@ impl Handle {
         self.ask(Lane::Control, move |owner| {
             owner.ledger.subscriptions.place(&name)?;
             owner.ledger.subscriptions.set(&name, None);
-            let (handle, gone) = (owner.handle.clone(), Reader::Subscriber(name.as_str().into()));
+            // Only those attached now, and not one that creates the name again before this is durable.
+            let (handle, gone) = (owner.handle.clone(), owner.handle.feed.subscribers(&name));
             let reason = status::not_found("subscription", &name, "it has been deleted");
-            owner.when_durable(move || handle.cut_off(|reader, _| (*reader == gone).then(|| reason.clone())));
+            owner.when_durable(move || {
+                handle.cut_off(|reader, _| gone.iter().any(|one| reader.is(one)).then(|| reason.clone()))
+            });
             Ok(())
         })
         .await

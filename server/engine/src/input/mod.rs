@@ -9,6 +9,8 @@ mod definitions;
 mod rows;
 mod wire;
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 pub(crate) use self::controls::Control;
@@ -23,7 +25,8 @@ pub struct Batch {
     pub(crate) bytes: Bytes,
     sequence: u64,
     width: usize,
-    timestamps_ms: Vec<i64>,
+    /// Zero for a row that has none.
+    pub(crate) timestamps_ms: Vec<i64>,
     /// For each event, its place in `keys`.
     pub(crate) key_indexes: Vec<u32>,
     pub(crate) keys: Vec<Span>,
@@ -144,6 +147,23 @@ impl Batch {
     #[inline]
     pub(crate) fn values(&self, event: usize) -> &[f64] {
         &self.values[event * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub(crate) fn values_of(&self, events: Range<usize>) -> &[f64] {
+        &self.values[events.start * self.width..events.end * self.width]
+    }
+
+    /// Whether each of the events has a timestamp.
+    pub(crate) fn all_timed(&self, events: Range<usize>) -> bool {
+        !self.rows.iter().take(events.end).skip(events.start).any(|row| row.untimed)
+    }
+
+    /// A partition's position after the events, unless one of them is a duplicate.
+    pub(crate) fn position_after(&self, events: Range<usize>, before: Option<i64>) -> Option<Option<i64>> {
+        let mut positions =
+            self.positions.iter().take(events.end).skip(events.start).filter(|position| position.is_some());
+        positions.try_fold(before, |last, &position| (position > last).then_some(position))
     }
 
     #[inline]

@@ -65,7 +65,7 @@ impl<'a> Fields<'a> {
 
     #[inline(always)]
     fn field(&mut self) -> Option<(u64, Value)> {
-        let tag = read_varint(self.bytes, &mut self.at).filter(|&tag| tag >= 8)?;
+        let tag = read_varint(self.bytes, &mut self.at).filter(|tag| (8..1 << 32).contains(tag))?;
         let value = match tag & 7 {
             0 => Value::Varint(read_varint(self.bytes, &mut self.at)?),
             1 => Value::Fixed64(self.take(8)?),
@@ -136,10 +136,16 @@ impl Value {
         }
         let (packed, mut at) = (self.span(field)?.of(bytes), 0);
         for _ in 0..most {
-            if at == packed.len() {
-                break;
+            match packed[at..] {
+                [] => break,
+                // Dictionary indexes mix one and two bytes at random, so telling those apart must not branch.
+                [low, high, ..] if low & high < 0x80 => {
+                    let more = u64::from(low >> 7);
+                    each(u64::from(low & 0x7F) | ((u64::from(high) << 7) * more));
+                    at += 1 + more as usize;
+                }
+                _ => each(read_varint(packed, &mut at).ok_or_else(|| malformed(field))?),
             }
-            each(read_varint(packed, &mut at).ok_or_else(|| malformed(field))?);
         }
         Ok(at == packed.len())
     }

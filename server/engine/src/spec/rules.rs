@@ -57,6 +57,12 @@ impl Rules {
         self.quiet_while_disconnected
     }
 
+    /// Whether more of an event matters to the generator than the greatest timestamp.
+    #[inline]
+    pub(crate) fn looks_at_each_event(&self) -> bool {
+        matches!(self.generator, Generator::Punctuated { .. })
+    }
+
     /// How far a timestamp may be ahead of the clock, if the guard is on.
     pub(crate) fn skew_ms(&self, manual_clock: bool) -> Option<i64> {
         self.max_future_skew_ms.or((!manual_clock).then_some(DEFAULT_SKEW_MS)).filter(|&skew| skew > 0)

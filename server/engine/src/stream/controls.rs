@@ -13,7 +13,7 @@ impl Engine {
         while let Some(&control) = job.batch.controls.get(job.next_control) {
             job.next_control += 1;
             self.apply_control(control, &job.batch);
-            if !self.step(steps) {
+            if !self.step(steps, 1) {
                 return false;
             }
         }

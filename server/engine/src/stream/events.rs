@@ -1,5 +1,7 @@
 //! An event's way: position, timestamp, windows, generator.
 
+use std::ops::Range;
+
 use watermark_proto::v1::{Cause, RejectReason};
 
 use super::Engine;
@@ -7,7 +9,7 @@ use super::job::Job;
 use crate::input::Run;
 use crate::spec::Generator;
 use crate::time::{TIMESTAMPS_MS, out_of_range, reach, too_far_ahead};
-use crate::windows::Sample;
+use crate::warm;
 
 impl Engine {
     /// Returns whether all events are applied, and what they set off is done.
@@ -18,21 +20,68 @@ impl Engine {
         for index in first_run..job.batch.runs.len() {
             let run = job.batch.runs[index];
             let partition = self.partitions.join(job.batch.slice(run.partition), self.clock.quiet_ms);
-            for event in job.next_event..run.end as usize {
-                self.apply_event(job, event, run, partition, latest_ms);
-                job.next_event = event + 1;
-                if !self.step(steps) {
-                    return false;
+            while job.next_event < run.end as usize {
+                if job.next_event >= job.block.end {
+                    self.start_block(job);
+                }
+                let events = job.next_event..job.block.end.min(run.end as usize);
+                if self.apply_timely(job, events.clone(), partition, latest_ms) {
+                    job.next_event = events.end;
+                    if !self.step(steps, events.len()) {
+                        return false;
+                    }
+                    continue;
+                }
+                for event in events {
+                    self.apply_event(job, event, run, partition, latest_ms);
+                    job.next_event = event + 1;
+                    if !self.step(steps, 1) {
+                        return false;
+                    }
                 }
             }
         }
         true
     }
 
+    fn start_block(&mut self, job: &mut Job) {
+        job.block = job.next_event..job.batch.events().min(job.next_event + warm::BLOCK);
+        if !self.windows.is_empty() {
+            job.resolve_keys(&mut self.shared.keys);
+            self.windows.iter().for_each(|windows| windows.warm(job.samples(job.block.clone())));
+        }
+    }
+
+    /// The usual case in bulk: if no event is a duplicate, is rejected, is behind the watermark or can move it,
+    /// then each step of their way can be taken for all at once. Otherwise does nothing and returns false.
+    #[inline]
+    fn apply_timely(&mut self, job: &mut Job, events: Range<usize>, partition: usize, latest_ms: i64) -> bool {
+        if events.len() < 2 || self.rules.looks_at_each_event() {
+            return false;
+        }
+        let (reach_ms, times_ms) = (reach(self.watermark_ms), job.batch.timestamps_ms[events.clone()].iter());
+        let (least_ms, greatest_ms) =
+            times_ms.fold((i64::MAX, i64::MIN), |(least, most), &time| (least.min(time), most.max(time)));
+        let timely = least_ms > reach_ms.max(TIMESTAMPS_MS.start() - 1)
+            && greatest_ms <= latest_ms
+            && job.batch.all_timed(events.clone());
+        let position = job.batch.position_after(events.clone(), self.partitions[partition].position);
+        let Some(position) = position.filter(|_| timely) else { return false };
+
+        self.partitions.edit(partition).position = position;
+        self.partitions.hear_from(partition, self.clock.quiet_ms, &mut self.shared.outbox);
+        for windows in &mut self.windows {
+            windows.add_timely(job.samples(events.clone()), reach_ms, &mut self.shared);
+        }
+        job.counts.accepted += events.len() as u64;
+        self.partitions.observe(partition, greatest_ms);
+        true
+    }
+
     /// Does what the last event or control set off, and says whether there is budget for another.
     #[inline]
-    pub(super) fn step(&mut self, steps: &mut usize) -> bool {
-        *steps = steps.saturating_sub(1);
+    pub(super) fn step(&mut self, steps: &mut usize, taken: usize) -> bool {
+        *steps = steps.saturating_sub(taken);
         (self.agenda.is_empty() || self.run_agenda()) && *steps > 0 && !self.is_full()
     }
 
@@ -85,7 +134,7 @@ impl Engine {
 
     /// Returns whether the event is late for any definition.
     #[inline]
-    fn join_windows(&mut self, job: &mut Job, event: usize, run: Run, timestamp_ms: i64) -> bool {
+    fn join_windows(&mut self, job: &Job, event: usize, run: Run, timestamp_ms: i64) -> bool {
         let reach_ms = reach(self.watermark_ms);
         if self.windows.is_empty() {
             if timestamp_ms <= reach_ms {
@@ -93,8 +142,7 @@ impl Engine {
             }
             return timestamp_ms <= reach_ms;
         }
-        let key = job.key_id(event, &mut self.shared.keys);
-        let sample = Sample { key, timestamp_ms, values: job.batch.values(event) };
+        let sample = job.sample(event, timestamp_ms);
         let mut late = false;
         for windows in &mut self.windows {
             if windows.add(sample, reach_ms, &mut self.shared) {

@@ -1,8 +1,13 @@
 //! A batch under way, and the fates of its events.
 
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
 use crate::journal::{Pack, Unpacker};
 use crate::keys::{KeyId, Keys};
-use crate::{Batch, Damage};
+use crate::windows::{Sample, Samples};
+use crate::{Batch, Damage, warm};
 
 /// Every event ends up in exactly one of these.
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,21 +51,54 @@ pub(super) struct Job {
     pub stored: bool,
     /// For each of the batch's keys, so that a dictionary entry is looked up once.
     key_ids: Vec<KeyId>,
+    /// The events that are being applied, and the key of each.
+    pub block: Range<usize>,
+    block_keys: Vec<KeyId>,
 }
 
 impl Job {
     pub fn new(batch: Batch) -> Self {
         let key_ids = vec![UNRESOLVED; batch.keys.len()];
-        Self { batch, next_event: 0, next_control: 0, counts: Counts::default(), stored: false, key_ids }
+        Self {
+            batch,
+            next_event: 0,
+            next_control: 0,
+            counts: Counts::default(),
+            stored: false,
+            key_ids,
+            block: 0..0,
+            block_keys: Vec::new(),
+        }
     }
 
-    #[inline]
-    pub fn key_id(&mut self, event: usize, keys: &mut Keys) -> KeyId {
-        let id = &mut self.key_ids[self.batch.key_indexes[event] as usize];
-        if *id == UNRESOLVED {
-            *id = keys.intern(self.batch.key(event));
+    /// Interns the keys of the current block.
+    pub fn resolve_keys(&mut self, keys: &mut Keys) {
+        let indexes = &self.batch.key_indexes[self.block.clone()];
+        let known = |index: &u32| self.key_ids[*index as usize];
+        self.block_keys.clear();
+        self.block_keys.extend(indexes.iter().map(known));
+        if self.block_keys.contains(&UNRESOLVED) {
+            let new: SmallVec<[u32; warm::BLOCK]> =
+                indexes.iter().filter(|index| known(index) == UNRESOLVED).copied().collect();
+            let text = |index: u32| self.batch.slice(self.batch.keys[index as usize]);
+            keys.intern_all(&new, text, |index, id| self.key_ids[index as usize] = id);
+            self.block_keys.iter_mut().zip(indexes).for_each(|(id, &index)| *id = self.key_ids[index as usize]);
         }
-        *id
+    }
+
+    /// An event of the current block.
+    #[inline]
+    pub fn sample(&self, event: usize, timestamp_ms: i64) -> Sample<'_> {
+        Sample { key: self.block_keys[event - self.block.start], timestamp_ms, values: self.batch.values(event) }
+    }
+
+    /// Events of the current block.
+    pub fn samples(&self, events: Range<usize>) -> Samples<'_> {
+        Samples {
+            keys: &self.block_keys[events.start - self.block.start..events.end - self.block.start],
+            timestamps_ms: &self.batch.timestamps_ms[events.clone()],
+            values: self.batch.values_of(events),
+        }
     }
 
     pub fn pack_progress(&self, out: &mut Vec<u8>) {

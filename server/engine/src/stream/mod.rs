@@ -29,7 +29,7 @@ use crate::{Batch, Layout, Now, Refusal, Rules};
 /// How the engine cuts up its work. No budget changes any output.
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
-    /// [`Engine::run`] returns after this many events and controls, so that others get a turn.
+    /// [`Engine::run`] returns after about this many events and controls, so that others get a turn.
     pub steps: usize,
     /// [`Engine::run`] returns when this much output is unsaved.
     pub output_bytes: usize,

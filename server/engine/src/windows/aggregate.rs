@@ -3,8 +3,9 @@
 use crate::Damage;
 use crate::journal::{Journal, Pack, Unpacker};
 
-/// `first` and `last` go by timestamp, and by arrival among equals.
+/// `first` and `last` go by timestamp, and by arrival among equals. It fills one cache line.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
 pub(crate) struct Aggregate {
     pub count: u64,
     sum: f64,

@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use crate::time::FAR_MS;
+
 /// A slice is the time that belongs to the same windows, and is named by the ends of the first and last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct SliceId {
@@ -37,12 +39,20 @@ impl PartialOrd for SliceId {
 pub(crate) struct Grid {
     pub size_ms: i64,
     pub slide_ms: i64,
-    offset_ms: i64,
+    /// The start of a window before all timestamps.
+    origin_ms: i64,
+    /// How far into a slide windows end.
+    overhang_ms: u64,
 }
 
 impl Grid {
     pub fn even(size_ms: i64, slide_ms: i64, offset_ms: i64) -> Self {
-        Self { size_ms, slide_ms, offset_ms }
+        Self {
+            size_ms,
+            slide_ms,
+            origin_ms: offset_ms - FAR_MS / slide_ms * slide_ms,
+            overhang_ms: (size_ms % slide_ms) as u64,
+        }
     }
 
     /// Whether a timestamp can be in more than one window.
@@ -52,11 +62,21 @@ impl Grid {
 
     /// The slice of a timestamp and the time that it spans; none in a gap between windows.
     pub fn slice_of(&self, timestamp_ms: i64) -> Option<(SliceId, std::ops::Range<i64>)> {
-        let last_start_ms = timestamp_ms - (timestamp_ms - self.offset_ms).rem_euclid(self.slide_ms);
+        let last_start_ms = timestamp_ms - (timestamp_ms - self.origin_ms).rem_euclid(self.slide_ms);
         let id = SliceId { first_end_ms: self.end_from(timestamp_ms + 1), last_end_ms: last_start_ms + self.size_ms };
         let span =
             last_start_ms.max(id.first_end_ms - self.slide_ms)..id.first_end_ms.min(last_start_ms + self.slide_ms);
         (id.first_end_ms <= id.last_end_ms).then_some((id, span))
+    }
+
+    /// A number that is the same throughout a slice, and differs by little between neighbouring ones.
+    #[inline]
+    pub fn slice_number(&self, timestamp_ms: i64) -> usize {
+        let (since_ms, slide_ms) = ((timestamp_ms - self.origin_ms) as u64, self.slide_ms as u64);
+        match self.overhang_ms {
+            0 => (since_ms / slide_ms) as usize,
+            overhang_ms => (since_ms / slide_ms) as usize * 2 + usize::from(since_ms % slide_ms >= overhang_ms),
+        }
     }
 
     /// At most how many windows of a timestamp end in `ends_ms` and within `spread_ms` of each other.
@@ -69,7 +89,7 @@ impl Grid {
 
     /// The first window end at or after a time.
     pub fn end_from(&self, time_ms: i64) -> i64 {
-        time_ms + (self.offset_ms + self.size_ms - time_ms).rem_euclid(self.slide_ms)
+        time_ms + (self.origin_ms + self.size_ms - time_ms).rem_euclid(self.slide_ms)
     }
 
     pub fn start_of(&self, end_ms: i64) -> i64 {

@@ -4,6 +4,7 @@
 
 mod aggregate;
 mod grid;
+mod keyed;
 mod panes;
 mod sessions;
 mod slices;
@@ -20,6 +21,7 @@ use crate::journal::{Journal, Op, Pack, Unpacker};
 use crate::keys::{KeyId, Keys};
 use crate::output::{Outbox, WindowResult};
 use crate::spec::{Shape, WindowSpec};
+use crate::warm;
 
 /// What all windows of a stream share.
 #[derive(Debug, Default)]
@@ -35,6 +37,27 @@ pub(crate) struct Sample<'a> {
     pub key: KeyId,
     pub timestamp_ms: i64,
     pub values: &'a [f64],
+}
+
+/// A block of events, column by column.
+#[derive(Clone, Copy)]
+pub(crate) struct Samples<'a> {
+    pub keys: &'a [KeyId],
+    pub timestamps_ms: &'a [i64],
+    /// Event by event.
+    pub values: &'a [f64],
+}
+
+impl<'a> Samples<'a> {
+    #[inline]
+    fn iter(self, width: usize) -> impl Iterator<Item = Sample<'a>> {
+        let events = self.keys.iter().zip(self.timestamps_ms).enumerate();
+        events.map(move |(at, (&key, &timestamp_ms))| Sample {
+            key,
+            timestamp_ms,
+            values: &self.values[at * width..][..width],
+        })
+    }
 }
 
 /// How far a firing has come. Results go out in order of end, then key.
@@ -136,6 +159,23 @@ impl Windows {
             && sample.timestamp_ms + self.definition().lateness_ms <= reach_ms
     }
 
+    /// Adds events that are all ahead of the watermark, and so cause no output.
+    pub fn add_timely(&mut self, samples: Samples<'_>, reach_ms: i64, shared: &mut Shared) {
+        // Naming the usual widths lets the compiler drop the loop over values.
+        either!(self, state => match state.definition.width {
+            0 => samples.iter(0).for_each(|sample| _ = state.add(sample, reach_ms, shared)),
+            1 => samples.iter(1).for_each(|sample| _ = state.add(sample, reach_ms, shared)),
+            width => samples.iter(width).for_each(|sample| _ = state.add(sample, reach_ms, shared)),
+        });
+    }
+
+    /// Loads the panes that these events will change.
+    pub fn warm(&self, samples: Samples<'_>) {
+        if self.panes() >= warm::WORTHWHILE {
+            either!(self, state => state.warm(samples));
+        }
+    }
+
     /// Whether a watermark may fire or expire anything.
     #[inline]
     pub fn is_due(&self, reach_ms: i64) -> bool {
@@ -221,6 +261,15 @@ impl Windows {
     }
 }
 
+/// Takes the next slot from a [`firing_order`], now and then loading the panes and keys that come after it.
+#[inline]
+fn next_to_fire(order: &mut Vec<u32>, panes: &Panes, keys: &Keys) -> Option<usize> {
+    if order.len().is_multiple_of(warm::BLOCK) {
+        panes.warm_with_keys(&order[order.len().saturating_sub(warm::BLOCK)..], keys);
+    }
+    order.pop().map(|slot| slot as usize)
+}
+
 /// Sorts slots into the reverse of firing order, so that the next to fire can be popped.
 fn firing_order(
     slots: impl Iterator<Item = usize>,
@@ -230,10 +279,13 @@ fn firing_order(
     keys: &Keys,
 ) -> Vec<u32> {
     let text = |slot: u32| keys.text(panes.heads[slot as usize].key);
-    let mut order: Vec<_> = slots
-        .filter(|&slot| !cursor.has_passed(end_ms(slot), text(slot as u32)))
-        .map(|slot| ((end_ms(slot), keys.prefix(panes.heads[slot].key)), slot as u32))
-        .collect();
+    let slots: Vec<_> = slots.map(|slot| slot as u32).collect();
+    let mut order = Vec::with_capacity(slots.len());
+    for block in slots.chunks(warm::BLOCK) {
+        keys.warm(block.iter().map(|&slot| panes.heads[slot as usize].key));
+        let waiting = block.iter().filter(|&&slot| !cursor.has_passed(end_ms(slot as usize), text(slot)));
+        order.extend(waiting.map(|&slot| ((end_ms(slot as usize), keys.prefix(panes.heads[slot as usize].key)), slot)));
+    }
     order.sort_unstable_by(|one, other| other.0.cmp(&one.0).then_with(|| text(other.1).cmp(text(one.1))));
     order.iter().map(|&(_, slot)| slot).collect()
 }

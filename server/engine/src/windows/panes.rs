@@ -1,11 +1,10 @@
 //! Panes: the count and the aggregates of one key over one span of time, side by side in flat arrays.
 
-use hashbrown::HashTable;
-
 use super::Aggregate;
 use crate::Damage;
 use crate::journal::{Journal, Pack, Unpacker};
-use crate::keys::{KeyId, widen};
+use crate::keys::{KeyId, Keys};
+use crate::warm;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Head {
@@ -66,6 +65,18 @@ impl Panes {
     }
 
     #[inline]
+    pub fn warm_with_keys(&self, slots: &[u32], keys: &Keys) {
+        warm::touch(slots.iter().map(|&slot| self.warm_one(slot as usize)));
+        keys.warm(slots.iter().map(|&slot| self.heads[slot as usize].key));
+    }
+
+    /// Something from each cache line of a pane, or of its first value if it has many.
+    #[inline]
+    pub fn warm_one(&self, slot: usize) -> u64 {
+        self.heads[slot].count ^ self.aggregates.get(slot * self.width).map_or(0, |aggregate| aggregate.count)
+    }
+
+    #[inline]
     pub fn aggregates(&self, slot: usize) -> &[Aggregate] {
         &self.aggregates[slot * self.width..][..self.width]
     }
@@ -78,6 +89,9 @@ impl Panes {
     #[inline]
     pub fn add(&mut self, slot: usize, timestamp_ms: i64, values: &[f64]) {
         self.heads[slot].count = self.heads[slot].count.wrapping_add(1);
+        if let &[value] = values {
+            return self.aggregates[slot].add(timestamp_ms, value);
+        }
         for (aggregate, &value) in self.aggregates_mut(slot).iter_mut().zip(values) {
             aggregate.add(timestamp_ms, value);
         }
@@ -139,46 +153,5 @@ impl Panes {
             aggregate.add(timestamp_ms, from.float()?);
         }
         Ok(())
-    }
-}
-
-/// Panes of one span of time, one for each key.
-#[derive(Debug)]
-pub(super) struct KeyedPanes {
-    index: HashTable<(KeyId, u32)>,
-    pub panes: Panes,
-}
-
-impl KeyedPanes {
-    pub fn new(width: usize) -> Self {
-        Self { index: HashTable::new(), panes: Panes::new(width) }
-    }
-
-    #[inline]
-    pub fn find(&self, key: KeyId) -> Option<usize> {
-        self.index.find(widen(key), |&(other, _)| other == key).map(|&(_, slot)| slot as usize)
-    }
-
-    /// The key's slot, and whether it is new.
-    #[inline]
-    pub fn open(&mut self, key: KeyId) -> (usize, bool) {
-        match self.find(key) {
-            Some(slot) => (slot, false),
-            None => (self.insert(key), true),
-        }
-    }
-
-    fn insert(&mut self, key: KeyId) -> usize {
-        let slot = self.panes.len();
-        self.index.insert_unique(widen(key), (key, slot as u32), |&(other, _)| widen(other));
-        self.panes.reset(slot, key);
-        slot
-    }
-
-    pub fn merge_all(&mut self, later: &Panes) {
-        for (other_slot, head) in later.heads.iter().enumerate() {
-            let (slot, _) = self.open(head.key);
-            self.panes.merge(slot, later, other_slot);
-        }
     }
 }

@@ -11,7 +11,7 @@ const GREATEST_RATIO: u64 = 255;
 
 /// A record's whole frame.
 pub fn frame(record: &Record) -> Vec<u8> {
-    let Framed { header, stored } = Framed::new(record);
+    let Framed { header, stored } = Framed::new(record, true);
     [&header.encode()[..], &stored].concat()
 }
 
@@ -36,9 +36,9 @@ pub(super) struct Header {
 }
 
 impl Framed {
-    pub fn new(record: &Record) -> Self {
+    pub fn new(record: &Record, may_compress: bool) -> Self {
         let body = &record.body;
-        let compressed = (body.len() >= WORTH_COMPRESSING_BYTES).then(|| lz4_flex::compress(body));
+        let compressed = (may_compress && body.len() >= WORTH_COMPRESSING_BYTES).then(|| lz4_flex::compress(body));
         let stored = compressed.filter(|less| less.len() < body.len()).map_or_else(|| body.clone(), Bytes::from);
         let (body_bytes, stored_bytes) = (body.len() as u64, stored.len() as u64);
         Self { header: Header { index: record.index, count: record.count, body_bytes, stored_bytes }, stored }

@@ -120,9 +120,12 @@ impl Store for SledStore {
         // Compressing here keeps it on the streams' cores, and off the one writer.
         let appends = [(Log::State(id), state), (Log::Outputs(id), outputs)].into_iter();
         let changes = appends.filter(|(_, append)| !append.records.is_empty() || append.trim_to.is_some());
-        let framed =
-            |append: super::Append| Change::Append(append.records.iter().map(Framed::new).collect(), append.trim_to);
-        self.submit(changes.map(|(log, append)| (log, framed(append))).collect())
+        let framed = |(log, append): (Log, super::Append)| {
+            // State records are packed already, and shrink too little to be worth the time.
+            let frame = |record| Framed::new(record, matches!(log, Log::Outputs(_)));
+            (log, Change::Append(append.records.iter().map(frame).collect(), append.trim_to))
+        };
+        self.submit(changes.map(framed).collect())
     }
 
     fn remove(&self, id: StreamId) -> Pending<()> {

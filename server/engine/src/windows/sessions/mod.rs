@@ -1,15 +1,19 @@
 //! Session windows: each event opens one, which merges with all that it overlaps or touches.
 
+mod schedule;
 mod stored;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use slab::Slab;
+use smallvec::SmallVec;
 use watermark_proto::v1::Timing;
 
+use self::schedule::Schedule;
 use super::panes::Panes;
-use super::{Cursor, Definition, Sample, Shared, firing_order};
+use super::{Cursor, Definition, Sample, Samples, Shared, firing_order, next_to_fire};
 use crate::keys::{KeyId, Keys};
+use crate::warm;
 
 #[derive(Clone, Copy, Debug)]
 struct Session {
@@ -26,10 +30,11 @@ pub(crate) struct Sessions {
     /// A session's pane has the same slot.
     slab: Slab<Session>,
     panes: Panes,
-    by_start: BTreeMap<(KeyId, i64), u32>,
     /// By key: the slot of the session that starts last, which is where most events belong.
     latest: Vec<Option<u32>>,
-    schedule: BTreeSet<(i64, u32)>,
+    /// The other sessions, by key and start.
+    earlier: BTreeMap<(KeyId, i64), u32>,
+    schedule: Schedule,
     unsaved: Vec<u32>,
     /// What is left of a firing that has paused.
     firing: Vec<u32>,
@@ -42,9 +47,9 @@ impl Sessions {
             definition,
             gap_ms,
             slab: Slab::new(),
-            by_start: BTreeMap::new(),
+            earlier: BTreeMap::new(),
             latest: Vec::new(),
-            schedule: BTreeSet::new(),
+            schedule: Schedule::default(),
             unsaved: Vec::new(),
             firing: Vec::new(),
         }
@@ -68,6 +73,15 @@ impl Sessions {
         true
     }
 
+    pub(super) fn warm(&self, samples: Samples<'_>) {
+        let latest = |key: &KeyId| self.latest.get(*key as usize).copied().flatten();
+        warm::touch(samples.keys.iter().map(|key| latest(key).unwrap_or_default().into()));
+        let slots: SmallVec<[u32; warm::BLOCK]> = samples.keys.iter().filter_map(latest).collect();
+        warm::touch(
+            slots.iter().map(|&slot| self.panes.warm_one(slot as usize) ^ self.slab[slot as usize].end_ms as u64),
+        );
+    }
+
     /// Of the key's sessions that overlap or touch the span, the one that starts last.
     #[inline]
     fn last_touching(&self, key: KeyId, start_ms: i64, end_ms: i64) -> Option<usize> {
@@ -76,9 +90,9 @@ impl Sessions {
         (self.slab[slot].end_ms >= start_ms).then_some(slot)
     }
 
-    /// The key's last session that starts at or before `time_ms`.
+    /// The key's last session that starts at or before `time_ms`, other than its latest.
     fn last_from(&self, key: KeyId, time_ms: i64) -> Option<usize> {
-        let (&(other, _), &slot) = self.by_start.range(..=(key, time_ms)).next_back()?;
+        let (&(other, _), &slot) = self.earlier.range(..=(key, time_ms)).next_back()?;
         (other == key).then_some(slot as usize)
     }
 
@@ -116,8 +130,9 @@ impl Sessions {
             self.remove(earlier, keys);
             bridged = true;
         }
-        self.by_start.remove(&(key, old_start_ms));
-        self.by_start.insert((key, start_ms), slot as u32);
+        if self.earlier.remove(&(key, old_start_ms)).is_some() {
+            self.earlier.insert((key, start_ms), slot as u32);
+        }
         self.slab[slot].start_ms = start_ms;
         bridged
     }
@@ -126,31 +141,35 @@ impl Sessions {
         let slot = self.slab.insert(Session { start_ms, end_ms, due_ms: end_ms - 1 });
         self.panes.reset(slot, key);
         keys.hold(key);
-        self.by_start.insert((key, start_ms), slot as u32);
-        self.schedule.insert((end_ms - 1, slot as u32));
+        self.schedule.insert(end_ms - 1, slot);
         self.latest.resize(self.latest.len().max(key as usize + 1), None);
         let latest = &mut self.latest[key as usize];
-        if latest.is_none_or(|other| self.slab[other as usize].start_ms < start_ms) {
-            *latest = Some(slot as u32);
+        let is_latest = latest.is_none_or(|other| self.slab[other as usize].start_ms < start_ms);
+        if let Some(earlier) = if is_latest { latest.replace(slot as u32) } else { Some(slot as u32) } {
+            self.earlier.insert((key, self.slab[earlier as usize].start_ms), earlier);
         }
         slot
     }
 
     fn remove(&mut self, slot: usize, keys: &mut Keys) {
-        let (session, key) = (self.slab.remove(slot), self.panes.heads[slot].key);
-        self.panes.heads[slot].unsaved = false;
-        self.by_start.remove(&(key, session.start_ms));
-        self.schedule.remove(&(session.due_ms, slot as u32));
+        let key = self.panes.heads[slot].key;
+        let mut unlisted = Some(slot);
         if self.latest[key as usize] == Some(slot as u32) {
-            self.latest[key as usize] = self.last_from(key, i64::MAX).map(|slot| slot as u32);
+            unlisted = self.last_from(key, i64::MAX);
+            self.latest[key as usize] = unlisted.map(|slot| slot as u32);
         }
+        if let Some(unlisted) = unlisted {
+            self.earlier.remove(&(key, self.slab[unlisted].start_ms));
+        }
+        self.panes.heads[slot].unsaved = false;
+        self.schedule.remove(self.slab.remove(slot).due_ms, slot);
         keys.release(key);
     }
 
     fn set_due(&mut self, slot: usize, due_ms: i64) {
         let old_ms = std::mem::replace(&mut self.slab[slot].due_ms, due_ms);
-        self.schedule.remove(&(old_ms, slot as u32));
-        self.schedule.insert((due_ms, slot as u32));
+        self.schedule.remove(old_ms, slot);
+        self.schedule.insert(due_ms, slot);
     }
 
     /// Schedules a session's firing or, if it has fired, its expiry.
@@ -167,21 +186,20 @@ impl Sessions {
 
     #[inline]
     pub(super) fn due_ms(&self) -> i64 {
-        self.schedule.first().map_or(i64::MAX, |&(due_ms, _)| due_ms)
+        self.schedule.first_ms().unwrap_or(i64::MAX)
     }
 
     pub(super) fn fire(&mut self, cursor: &mut Cursor, reach_ms: i64, full_bytes: usize, shared: &mut Shared) -> bool {
         if self.firing.is_empty() {
             let end_ms = |slot: usize| self.slab[slot].end_ms;
-            let due = self.schedule.range(..=(reach_ms, u32::MAX)).map(|&(_, slot)| slot as usize);
-            let reached = due.filter(|&slot| end_ms(slot) - 1 <= reach_ms);
+            let reached = self.schedule.due(reach_ms).filter(|&slot| end_ms(slot) - 1 <= reach_ms);
             self.firing = firing_order(reached, end_ms, &self.panes, cursor, &shared.keys);
         }
-        while let Some(slot) = self.firing.pop() {
-            let Session { start_ms, end_ms, .. } = self.slab[slot as usize];
-            self.definition.emit((start_ms, end_ms), Timing::OnTime, &self.panes, slot as usize, shared);
+        while let Some(slot) = next_to_fire(&mut self.firing, &self.panes, &shared.keys) {
+            let Session { start_ms, end_ms, .. } = self.slab[slot];
+            self.definition.emit((start_ms, end_ms), Timing::OnTime, &self.panes, slot, shared);
             if shared.outbox.unsaved_bytes >= full_bytes {
-                *cursor = Cursor { end_ms, key: Some(shared.keys.text(self.panes.heads[slot as usize].key).into()) };
+                *cursor = Cursor { end_ms, key: Some(shared.keys.text(self.panes.heads[slot].key).into()) };
                 return false;
             }
         }
@@ -193,18 +211,19 @@ impl Sessions {
     pub(super) fn expire(&mut self, end_ms: i64, keys: &mut Keys) -> Option<i64> {
         let reach_ms = end_ms - 1 + self.definition.lateness_ms;
         let mut latest_ms = None;
-        while let Some(&(_, slot)) = self.schedule.first().filter(|&&(due_ms, _)| due_ms <= reach_ms) {
-            let session = self.slab[slot as usize];
-            if session.end_ms <= end_ms {
-                latest_ms = latest_ms.max(Some(session.end_ms));
-                self.remove(slot as usize, keys);
-            } else {
-                self.plan(slot as usize, reach_ms);
+        while let Some(bucket) = self.schedule.take_due(reach_ms) {
+            for slot in bucket.into_iter().map(|slot| slot as usize) {
+                if self.slab[slot].end_ms <= end_ms {
+                    latest_ms = latest_ms.max(Some(self.slab[slot].end_ms));
+                    self.remove(slot, keys);
+                } else {
+                    self.plan(slot, reach_ms);
+                }
             }
         }
         if self.slab.is_empty() {
             (self.slab, self.panes) = (Slab::new(), Panes::new(self.definition.width));
-            (self.latest, self.unsaved) = (Vec::new(), Vec::new());
+            (self.latest, self.unsaved, self.schedule) = Default::default();
         }
         latest_ms
     }

@@ -4,6 +4,7 @@ use super::Sessions;
 use crate::Damage;
 use crate::journal::{Op, Pack, Unpacker};
 use crate::keys::Keys;
+use crate::warm;
 use crate::windows::panes::Change;
 use crate::windows::{Bookmark, Sample, Shared};
 
@@ -30,9 +31,14 @@ impl Sessions {
     }
 
     pub(in crate::windows) fn save(&mut self, shared: &mut Shared) {
-        for slot in std::mem::take(&mut self.unsaved) {
-            if self.panes.heads[slot as usize].unsaved {
-                self.save_session(slot as usize, shared);
+        let mut unsaved = std::mem::take(&mut self.unsaved);
+        unsaved.retain(|&slot| self.slab.contains(slot as usize));
+        for block in unsaved.chunks(warm::BLOCK) {
+            self.panes.warm_with_keys(block, &shared.keys);
+            for &slot in block {
+                if self.panes.heads[slot as usize].unsaved {
+                    self.save_session(slot as usize, shared);
+                }
             }
         }
     }
@@ -62,7 +68,7 @@ impl Sessions {
         from: &mut Unpacker<'_>,
         keys: &mut Keys,
     ) -> Result<(), Damage> {
-        let (key, start_ms) = (keys.intern(from.bytes()?), from.relative_time()?);
+        let (key, start_ms) = (keys.intern(from.name()?), from.relative_time()?);
         let end_ms = if op == Op::Session { from.relative_time()? } else { start_ms + self.gap_ms };
         if end_ms <= start_ms {
             return Err(Damage("a session ends before it starts"));

@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use super::Slices;
 use crate::time::FAR_MS;
-use crate::windows::panes::{KeyedPanes, Panes};
+use crate::windows::keyed::KeyedPanes;
+use crate::windows::panes::Panes;
 use crate::windows::{Grid, SliceId};
 
 /// With fewer slides in a window than this, blocks cost more than they save.

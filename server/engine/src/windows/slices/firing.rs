@@ -3,8 +3,9 @@
 use watermark_proto::v1::Timing;
 
 use super::Slices;
-use crate::windows::panes::{KeyedPanes, Panes};
-use crate::windows::{Cursor, Shared, SliceId, firing_order};
+use crate::windows::keyed::KeyedPanes;
+use crate::windows::panes::Panes;
+use crate::windows::{Cursor, Shared, SliceId, firing_order, next_to_fire};
 
 /// The window that is going out. It outlasts a pause, and is worked out again after a restart.
 #[derive(Debug)]
@@ -26,10 +27,10 @@ impl Slices {
         while let Some(mut firing) = self.firing.take().or_else(|| self.prepare(cursor, reach_ms, shared)) {
             let span = (self.grid.start_of(firing.end_ms), firing.end_ms);
             let panes = firing.merged.as_ref().unwrap_or_else(|| self.only_slice(firing.end_ms));
-            while let Some(slot) = firing.order.pop() {
-                self.definition.emit(span, Timing::OnTime, panes, slot as usize, shared);
+            while let Some(slot) = next_to_fire(&mut firing.order, panes, &shared.keys) {
+                self.definition.emit(span, Timing::OnTime, panes, slot, shared);
                 if shared.outbox.unsaved_bytes >= full_bytes {
-                    let key = shared.keys.text(panes.heads[slot as usize].key);
+                    let key = shared.keys.text(panes.heads[slot].key);
                     *cursor = Cursor { end_ms: firing.end_ms, key: Some(key.into()) };
                     self.firing = Some(firing);
                     return false;

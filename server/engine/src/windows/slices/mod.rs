@@ -9,12 +9,18 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use slab::Slab;
+use smallvec::SmallVec;
 
 use self::blocks::Blocks;
 use self::firing::Firing;
-use super::panes::{KeyedPanes, Panes};
-use super::{Definition, Grid, Sample, Shared, SliceId};
+use super::keyed::KeyedPanes;
+use super::panes::Panes;
+use super::{Definition, Grid, Sample, Samples, Shared, SliceId};
 use crate::keys::{KeyId, Keys};
+use crate::warm;
+
+/// Out-of-order events jump between this many slices at no extra cost.
+const RECENT: usize = 16;
 
 #[derive(Debug)]
 struct Slice {
@@ -28,14 +34,31 @@ struct Slice {
     in_block: bool,
 }
 
+impl Slice {
+    /// The slot of a pane that is about to change. A new one is counted in `panes`.
+    #[inline(always)]
+    fn open_pane(&mut self, key: KeyId, blocks: &mut Blocks, panes: &mut usize, keys: &mut Keys) -> usize {
+        if self.in_block {
+            self.in_block = false;
+            blocks.forget(self.id);
+        }
+        let (slot, new) = self.keyed.open(key);
+        if new {
+            keys.hold(key);
+            *panes += 1;
+        }
+        slot
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Slices {
     pub(super) definition: Definition,
     pub(super) grid: Grid,
     slab: Slab<Slice>,
     order: BTreeMap<SliceId, usize>,
-    /// The slice of the last event, and the time that it spans.
-    recent: (Range<i64>, usize),
+    /// By the low bits of its number: a slice that has had an event lately, and the time that it spans.
+    recent: Vec<(Range<i64>, usize)>,
     unsaved: Vec<usize>,
     panes: usize,
     /// No watermark below this fires or expires anything.
@@ -52,7 +75,7 @@ impl Slices {
             grid,
             slab: Slab::new(),
             order: BTreeMap::new(),
-            recent: (0..0, 0),
+            recent: Vec::new(),
             unsaved: Vec::new(),
             panes: 0,
             due_ms: i64::MAX,
@@ -61,24 +84,50 @@ impl Slices {
     }
 
     /// Returns whether the event joined any window.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, sample: Sample<'_>, reach_ms: i64, shared: &mut Shared) -> bool {
-        if !self.recent.0.contains(&sample.timestamp_ms) {
-            match self.grid.slice_of(sample.timestamp_ms) {
-                Some((id, span)) if id.last_end_ms > self.definition.expired_end_ms(reach_ms) => {
-                    self.recent = (span, self.open_slice(id));
-                }
-                _ => return false,
-            }
+        let timestamp_ms = sample.timestamp_ms;
+        let Some(at) = self.recent_slice(timestamp_ms).or_else(|| self.find_slice(timestamp_ms, reach_ms)) else {
+            return false;
+        };
+        let slice = &mut self.slab[at];
+        let slot = slice.open_pane(sample.key, &mut self.blocks, &mut self.panes, &mut shared.keys);
+        slice.keyed.panes.add(slot, timestamp_ms, sample.values);
+        let has_fired = slice.id.first_end_ms - 1 <= reach_ms;
+        if !slice.keyed.panes.heads[slot].unsaved {
+            self.log_event(at, slot, sample, shared);
         }
-        let at = self.recent.1;
-        let slot = self.open_pane(at, sample.key, &mut shared.keys);
-        self.slab[at].keyed.panes.add(slot, sample.timestamp_ms, sample.values);
-        self.log_event(at, slot, sample, shared);
-        if self.slab[at].id.first_end_ms - 1 <= reach_ms {
+        if has_fired {
             self.refire(at, slot, reach_ms, shared);
         }
         true
+    }
+
+    #[inline(always)]
+    fn recent_slice(&self, timestamp_ms: i64) -> Option<usize> {
+        let (span, at) = self.recent.get(self.grid.slice_number(timestamp_ms) % RECENT)?;
+        span.contains(&timestamp_ms).then_some(*at)
+    }
+
+    /// Opens the timestamp's slice, unless it has none or all of its windows have expired.
+    #[inline(never)]
+    fn find_slice(&mut self, timestamp_ms: i64, reach_ms: i64) -> Option<usize> {
+        let expired_end_ms = self.definition.expired_end_ms(reach_ms);
+        let (id, span) = self.grid.slice_of(timestamp_ms).filter(|(id, _)| id.last_end_ms > expired_end_ms)?;
+        let at = self.open_slice(id);
+        self.recent.resize(RECENT, (0..0, 0));
+        self.recent[self.grid.slice_number(timestamp_ms) % RECENT] = (span, at);
+        Some(at)
+    }
+
+    pub(super) fn warm(&self, samples: Samples<'_>) {
+        let events = samples.keys.iter().zip(samples.timestamps_ms);
+        let places: SmallVec<[_; warm::BLOCK]> =
+            events.filter_map(|(&key, &time_ms)| Some((&self.slab[self.recent_slice(time_ms)?].keyed, key))).collect();
+        warm::touch(places.iter().map(|(keyed, key)| keyed.warm_index(*key)));
+        let panes: SmallVec<[_; warm::BLOCK]> =
+            places.iter().filter_map(|(keyed, key)| Some((&keyed.panes, keyed.find(*key)?))).collect();
+        warm::touch(panes.iter().map(|(panes, slot)| panes.warm_one(*slot)));
     }
 
     fn open_slice(&mut self, id: SliceId) -> usize {
@@ -89,31 +138,18 @@ impl Slices {
         })
     }
 
-    /// The slot of a pane that is about to change.
-    #[inline]
-    fn open_pane(&mut self, at: usize, key: KeyId, keys: &mut Keys) -> usize {
-        let slice = &mut self.slab[at];
-        if slice.in_block {
-            slice.in_block = false;
-            self.blocks.forget(slice.id);
-        }
-        let (slot, new) = slice.keyed.open(key);
-        if new {
-            keys.hold(key);
-            self.panes += 1;
-        }
-        slot
-    }
-
     /// Drops the slices whose windows all end at or before `end_ms`, and returns the latest such end.
     pub(super) fn expire(&mut self, end_ms: i64, keys: &mut Keys) -> Option<i64> {
         let mut latest_ms = None;
         while let Some(first) = self.order.first_entry().filter(|first| first.key().last_end_ms <= end_ms) {
             let slice = self.slab.remove(first.remove());
-            slice.keyed.panes.heads.iter().for_each(|head| keys.release(head.key));
+            for block in slice.keyed.panes.heads.chunks(warm::BLOCK) {
+                keys.warm(block.iter().map(|head| head.key));
+                block.iter().for_each(|head| keys.release(head.key));
+            }
             self.panes -= slice.keyed.panes.len();
             self.blocks.forget(slice.id);
-            self.recent.0 = 0..0;
+            self.recent.clear();
             latest_ms = Some(slice.id.last_end_ms);
         }
         if self.order.is_empty() {

@@ -4,6 +4,7 @@ use super::{Slice, Slices};
 use crate::Damage;
 use crate::journal::{Journal, Op, Pack, Unpacker};
 use crate::keys::Keys;
+use crate::warm;
 use crate::windows::panes::Change;
 use crate::windows::{Bookmark, Definition, Sample, Shared, SliceId};
 
@@ -35,7 +36,7 @@ impl Slice {
 }
 
 impl Slices {
-    #[inline]
+    #[inline(never)]
     pub(super) fn log_event(&mut self, at: usize, slot: usize, sample: Sample<'_>, shared: &mut Shared) {
         let slice = &mut self.slab[at];
         match slice.keyed.panes.note_change(slot, shared.journal.record, true) {
@@ -56,8 +57,9 @@ impl Slices {
     pub(in crate::windows) fn save(&mut self, shared: &mut Shared) {
         for at in std::mem::take(&mut self.unsaved) {
             let Some(slice) = self.slab.get_mut(at) else { continue };
-            for slot in std::mem::take(&mut slice.unsaved) {
-                slice.save_pane(slot as usize, &self.definition, shared);
+            for block in std::mem::take(&mut slice.unsaved).chunks(warm::BLOCK) {
+                slice.keyed.panes.warm_with_keys(block, &shared.keys);
+                block.iter().for_each(|&slot| slice.save_pane(slot as usize, &self.definition, shared));
             }
         }
     }
@@ -75,6 +77,9 @@ impl Slices {
                 if shared.journal.bytes.len() >= full_bytes {
                     *bookmark = Bookmark { slice: Some(id), slot };
                     return false;
+                }
+                if slot.is_multiple_of(warm::BLOCK) {
+                    shared.keys.warm(slice.keyed.panes.heads[slot..].iter().take(warm::BLOCK).map(|head| head.key));
                 }
                 slice.save_pane(slot, &self.definition, shared);
             }
@@ -100,8 +105,8 @@ impl Slices {
         if !(0..=longest_ms).contains(&(id.last_end_ms - id.first_end_ms)) {
             return Err(Damage("a slice does not fit its window"));
         }
-        let (at, key) = (self.open_slice(id), keys.intern(from.bytes()?));
-        let slot = self.open_pane(at, key, keys);
+        let (at, key) = (self.open_slice(id), keys.intern(from.name()?));
+        let slot = self.slab[at].open_pane(key, &mut self.blocks, &mut self.panes, keys);
         let panes = &mut self.slab[at].keyed.panes;
         if op == Op::Pane { panes.unpack(slot, from) } else { panes.unpack_event(slot, from.relative_time()?, from) }
     }
