@@ -17,7 +17,9 @@ const WAITING_ANSWERS: usize = 4096;
 /// A stream whose input never stops spaces its commits so as to write about this much a second, since a
 /// later commit holds the same hot keys only once. Small commits are not delayed at all.
 const PACE_BYTES_PER_S: f64 = 10e6;
-const PACE: std::ops::RangeInclusive<Duration> = Duration::from_millis(2)..=Duration::from_millis(10);
+const PACE: std::ops::RangeInclusive<Duration> = Duration::from_millis(2)..=Duration::from_millis(40);
+/// With no input for this long the producers may be waiting for the commit, so it is not put off further.
+const LULL: Duration = Duration::from_millis(4);
 
 type Effect = Box<dyn FnOnce() + Send>;
 
@@ -39,6 +41,7 @@ pub(super) struct Commits {
     /// What waits for the next commit.
     effects: Vec<Effect>,
     not_before: Option<Instant>,
+    pub last_input: Option<Instant>,
     /// Whether a commit holds the batch or the firing that the engine is busy with.
     pub paused_work: bool,
 }
@@ -61,7 +64,7 @@ impl Commits {
     }
 
     pub fn not_before(&self) -> Option<Instant> {
-        self.not_before
+        Some(self.not_before?.min(self.last_input? + LULL))
     }
 }
 
@@ -89,7 +92,7 @@ impl Owner {
     }
 
     pub fn commit_if_due(&mut self, hurry: bool) {
-        if hurry || !self.can_take_input() || self.commits.not_before.is_some_and(|time| time <= Instant::now()) {
+        if hurry || !self.can_take_input() || self.commits.not_before().is_none_or(|time| time <= Instant::now()) {
             self.commits.not_before = None;
         }
         // Saving in the middle of a batch stores the batch, which is only worth it when the commit is full.

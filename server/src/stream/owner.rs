@@ -155,6 +155,7 @@ impl Owner {
 
     fn run_engine(&mut self) {
         if self.engine.run() {
+            self.commits.last_input = Some(Instant::now());
             self.commits.paused_work = false;
             std::mem::take(&mut self.when_done).into_iter().for_each(|work| work(self));
         }

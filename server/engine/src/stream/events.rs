@@ -48,7 +48,8 @@ impl Engine {
         job.block = job.next_event..job.batch.events().min(job.next_event + warm::BLOCK);
         if !self.windows.is_empty() {
             job.resolve_keys(&mut self.shared.keys);
-            self.windows.iter().for_each(|windows| windows.warm(job.samples(job.block.clone())));
+            let samples = job.samples(job.block.clone());
+            self.windows.iter().for_each(|windows| windows.warm(samples, job.next_event == 0, job.batch.events()));
         }
     }
 

@@ -72,7 +72,7 @@ impl Grid {
     /// A number that is the same throughout a slice, and differs by little between neighbouring ones.
     #[inline]
     pub fn slice_number(&self, timestamp_ms: i64) -> usize {
-        let (since_ms, slide_ms) = ((timestamp_ms - self.origin_ms) as u64, self.slide_ms as u64);
+        let (since_ms, slide_ms) = (timestamp_ms.wrapping_sub(self.origin_ms) as u64, self.slide_ms as u64);
         match self.overhang_ms {
             0 => (since_ms / slide_ms) as usize,
             overhang_ms => (since_ms / slide_ms) as usize * 2 + usize::from(since_ms % slide_ms >= overhang_ms),

@@ -169,10 +169,14 @@ impl Windows {
         });
     }
 
-    /// Loads the panes that these events will change.
-    pub fn warm(&self, samples: Samples<'_>) {
-        if self.panes() >= warm::WORTHWHILE {
+    /// Loads the panes that a block of a batch will change. A batch that is likely to change most panes has
+    /// them all loaded in order with its first block, since other streams may have had the cache meanwhile.
+    pub fn warm(&self, samples: Samples<'_>, is_first: bool, batch_events: usize) {
+        let panes = self.panes();
+        if panes >= warm::WORTHWHILE.max(batch_events) {
             either!(self, state => state.warm(samples));
+        } else if is_first && panes <= batch_events {
+            either!(self, state => state.warm_all());
         }
     }
 

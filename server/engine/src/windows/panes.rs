@@ -70,6 +70,10 @@ impl Panes {
         keys.warm(slots.iter().map(|&slot| self.heads[slot as usize].key));
     }
 
+    pub fn warm_all(&self) {
+        warm::touch((0..self.len()).map(|slot| self.warm_one(slot)));
+    }
+
     /// Something from each cache line of a pane, or of its first value if it has many.
     #[inline]
     pub fn warm_one(&self, slot: usize) -> u64 {

@@ -1,18 +1,19 @@
 //! Session windows: each event opens one, which merges with all that it overlaps or touches.
 
+mod earlier;
 mod schedule;
 mod stored;
-
-use std::collections::BTreeMap;
 
 use slab::Slab;
 use smallvec::SmallVec;
 use watermark_proto::v1::Timing;
 
+use self::earlier::Earlier;
 use self::schedule::Schedule;
 use super::panes::Panes;
 use super::{Cursor, Definition, Sample, Samples, Shared, firing_order, next_to_fire};
 use crate::keys::{KeyId, Keys};
+use crate::time::TIMESTAMPS_MS;
 use crate::warm;
 
 #[derive(Clone, Copy, Debug)]
@@ -32,8 +33,7 @@ pub(crate) struct Sessions {
     panes: Panes,
     /// By key: the slot of the session that starts last, which is where most events belong.
     latest: Vec<Option<u32>>,
-    /// The other sessions, by key and start.
-    earlier: BTreeMap<(KeyId, i64), u32>,
+    earlier: Earlier,
     schedule: Schedule,
     unsaved: Vec<u32>,
     /// What is left of a firing that has paused.
@@ -47,7 +47,7 @@ impl Sessions {
             definition,
             gap_ms,
             slab: Slab::new(),
-            earlier: BTreeMap::new(),
+            earlier: Earlier::new(gap_ms),
             latest: Vec::new(),
             schedule: Schedule::default(),
             unsaved: Vec::new(),
@@ -73,10 +73,23 @@ impl Sessions {
         true
     }
 
+    pub(super) fn warm_all(&self) {
+        self.panes.warm_all();
+    }
+
     pub(super) fn warm(&self, samples: Samples<'_>) {
         let latest = |key: &KeyId| self.latest.get(*key as usize).copied().flatten();
         warm::touch(samples.keys.iter().map(|key| latest(key).unwrap_or_default().into()));
-        let slots: SmallVec<[u32; warm::BLOCK]> = samples.keys.iter().filter_map(latest).collect();
+        let mut slots: SmallVec<[u32; warm::BLOCK]> = samples.keys.iter().filter_map(latest).collect();
+        if self.earlier.len() > self.slab.len() / 2 {
+            let events = || {
+                samples.keys.iter().zip(samples.timestamps_ms).filter(|(_, time_ms)| TIMESTAMPS_MS.contains(time_ms))
+            };
+            warm::touch(events().map(|(&key, &time_ms)| self.earlier.warm(key, time_ms)));
+            slots.extend(
+                events().filter_map(|(&key, time_ms)| Some(self.earlier.last_near(key, time_ms + self.gap_ms)? as u32)),
+            );
+        }
         warm::touch(
             slots.iter().map(|&slot| self.panes.warm_one(slot as usize) ^ self.slab[slot as usize].end_ms as u64),
         );
@@ -86,14 +99,8 @@ impl Sessions {
     #[inline]
     fn last_touching(&self, key: KeyId, start_ms: i64, end_ms: i64) -> Option<usize> {
         let latest = (*self.latest.get(key as usize)?)? as usize;
-        let slot = if self.slab[latest].start_ms <= end_ms { latest } else { self.last_from(key, end_ms)? };
+        let slot = if self.slab[latest].start_ms <= end_ms { latest } else { self.earlier.last_from(key, end_ms)? };
         (self.slab[slot].end_ms >= start_ms).then_some(slot)
-    }
-
-    /// The key's last session that starts at or before `time_ms`, other than its latest.
-    fn last_from(&self, key: KeyId, time_ms: i64) -> Option<usize> {
-        let (&(other, _), &slot) = self.earlier.range(..=(key, time_ms)).next_back()?;
-        (other == key).then_some(slot as usize)
     }
 
     /// Makes one session cover the span, given [`Self::last_touching`]. Also says whether it took in others.
@@ -123,15 +130,15 @@ impl Sessions {
         let old_start_ms = self.slab[slot].start_ms;
         let mut bridged = false;
         while let Some(earlier) =
-            self.last_from(key, old_start_ms - 1).filter(|&other| self.slab[other].end_ms >= start_ms)
+            self.earlier.last_from(key, old_start_ms - 1).filter(|&other| self.slab[other].end_ms >= start_ms)
         {
             start_ms = start_ms.min(self.slab[earlier].start_ms);
             self.panes.merge_within(slot, earlier);
             self.remove(earlier, keys);
             bridged = true;
         }
-        if self.earlier.remove(&(key, old_start_ms)).is_some() {
-            self.earlier.insert((key, start_ms), slot as u32);
+        if self.earlier.remove(key, old_start_ms) {
+            self.earlier.insert(key, start_ms, slot as u32);
         }
         self.slab[slot].start_ms = start_ms;
         bridged
@@ -146,7 +153,7 @@ impl Sessions {
         let latest = &mut self.latest[key as usize];
         let is_latest = latest.is_none_or(|other| self.slab[other as usize].start_ms < start_ms);
         if let Some(earlier) = if is_latest { latest.replace(slot as u32) } else { Some(slot as u32) } {
-            self.earlier.insert((key, self.slab[earlier as usize].start_ms), earlier);
+            self.earlier.insert(key, self.slab[earlier as usize].start_ms, earlier);
         }
         slot
     }
@@ -155,11 +162,11 @@ impl Sessions {
         let key = self.panes.heads[slot].key;
         let mut unlisted = Some(slot);
         if self.latest[key as usize] == Some(slot as u32) {
-            unlisted = self.last_from(key, i64::MAX);
+            unlisted = self.earlier.last_from(key, i64::MAX);
             self.latest[key as usize] = unlisted.map(|slot| slot as u32);
         }
         if let Some(unlisted) = unlisted {
-            self.earlier.remove(&(key, self.slab[unlisted].start_ms));
+            self.earlier.remove(key, self.slab[unlisted].start_ms);
         }
         self.panes.heads[slot].unsaved = false;
         self.schedule.remove(self.slab.remove(slot).due_ms, slot);
@@ -224,6 +231,7 @@ impl Sessions {
         if self.slab.is_empty() {
             (self.slab, self.panes) = (Slab::new(), Panes::new(self.definition.width));
             (self.latest, self.unsaved, self.schedule) = Default::default();
+            self.earlier = Earlier::new(self.gap_ms);
         }
         latest_ms
     }

@@ -70,8 +70,8 @@ impl Sessions {
     ) -> Result<(), Damage> {
         let (key, start_ms) = (keys.intern(from.name()?), from.relative_time()?);
         let end_ms = if op == Op::Session { from.relative_time()? } else { start_ms + self.gap_ms };
-        if end_ms <= start_ms {
-            return Err(Damage("a session ends before it starts"));
+        if end_ms < start_ms + self.gap_ms {
+            return Err(Damage("a session is shorter than its gap"));
         }
         let (slot, _) = self.cover(self.last_touching(key, start_ms, end_ms), key, start_ms, end_ms, keys);
         if op == Op::Session { self.panes.unpack(slot, from) } else { self.panes.unpack_event(slot, start_ms, from) }

@@ -120,6 +120,13 @@ impl Slices {
         Some(at)
     }
 
+    pub(super) fn warm_all(&self) {
+        self.recent
+            .iter()
+            .filter(|(span, _)| !span.is_empty())
+            .for_each(|&(_, at)| self.slab[at].keyed.panes.warm_all());
+    }
+
     pub(super) fn warm(&self, samples: Samples<'_>) {
         let events = samples.keys.iter().zip(samples.timestamps_ms);
         let places: SmallVec<[_; warm::BLOCK]> =
