@@ -1,5 +1,7 @@
 //! A stream's clock, its quiet time, and when its next periodic emit is due.
 
+use std::ops::Range;
+
 use crate::Damage;
 use crate::journal::{Pack, Unpacker};
 
@@ -42,14 +44,17 @@ impl Clock {
     }
 
     /// Moves a system clock on. Emits due before `needed_ms` would have changed nothing, and count as run.
-    pub fn follow(&mut self, now: Now, needed_ms: Option<i64>) {
+    /// Returns the steady times of those, if there are any: from the first, until the next that is due.
+    pub fn follow(&mut self, now: Now, needed_ms: Option<i64>) -> Option<Range<i64>> {
         let steady_ms = now.steady_ms.max(self.steady_ms);
         if !self.outage {
             self.quiet_ms += steady_ms - self.steady_ms;
         }
         (self.wall_ms, self.steady_ms) = (now.wall_ms, steady_ms);
         let skip_to_ms = needed_ms.map_or(steady_ms + 1, |needed| needed.min(steady_ms + 1));
-        self.due_ms = self.first_emit_from(skip_to_ms).unwrap_or(self.due_ms);
+        let skipped = self.due_ms..self.first_emit_from(skip_to_ms)?;
+        self.due_ms = skipped.end;
+        (!skipped.is_empty()).then_some(skipped)
     }
 
     /// Moves a manual clock on.

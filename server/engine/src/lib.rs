@@ -24,14 +24,19 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod assigner;
 mod clock;
+mod disorder;
 mod error;
+mod generators;
 mod input;
 mod journal;
+mod json;
 mod keys;
 pub mod limits;
 mod output;
 mod partitions;
+mod queue;
 mod spec;
 mod stream;
 pub mod time;

@@ -12,6 +12,10 @@ pub const VALUES: usize = 64;
 pub const SLIDES: i64 = 100_000;
 /// The keys that a punctuated generator lists.
 pub const PUNCTUATING_KEYS: usize = 1_000_000;
+pub const EXPRESSION_BYTES: usize = 1 << 10;
+pub const STATE_NAMES: usize = 16;
+/// The segments of a JSON pointer, each of which may cost a pass over the payload.
+pub const POINTER_DEPTH: usize = 64;
 
 pub(crate) fn check_entries(list: &str, entries: usize, limit: usize) -> Result<(), crate::Invalid> {
     if entries > limit {

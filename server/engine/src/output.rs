@@ -146,6 +146,25 @@ impl Outbox {
         self.close(6);
     }
 
+    pub fn throttle(&mut self, partition: &[u8], paused: bool) {
+        self.body.bytes_field(1, partition);
+        self.body.int_field(2, paused.into());
+        self.close(7);
+    }
+
+    pub fn timer(&mut self, key: &[u8], timestamp_ms: i64, payload: &[u8]) {
+        self.body.bytes_field(1, key);
+        self.body.int_field(2, timestamp_ms);
+        self.body.bytes_field(3, payload);
+        self.close(8);
+    }
+
+    /// `event` is what [`encode_event`] wrote.
+    pub fn ordered(&mut self, event: &[u8]) {
+        self.body.raw(event);
+        self.close(9);
+    }
+
     /// Starts the body with the event as field 1. Its length is known last, and rotated to the front.
     fn event_field(&mut self, event: &Event<'_>) {
         encode_event(event, &mut self.body);

@@ -90,3 +90,21 @@ pub(crate) fn too_far_ahead(timestamp_ms: i64, clock_ms: i64, skew_ms: i64) -> S
         spoken(skew_ms)
     )
 }
+
+/// A time for people to read.
+pub(crate) fn dated(time_ms: i64) -> String {
+    jiff::Timestamp::from_millisecond(time_ms)
+        .map_or_else(|_| time_ms.to_string(), |date| format!("{time_ms} ({date})"))
+}
+
+/// Looks up an IANA zone in the data that is built in. The empty name is UTC.
+pub(crate) fn time_zone(field: &str, name: &str) -> Result<jiff::tz::TimeZone, Invalid> {
+    let zone = if name.is_empty() { Some(jiff::tz::TimeZone::UTC) } else { jiff::tz::TimeZone::get(name).ok() };
+    let unknown = || Invalid::new(field, format!("{name:?} is not an IANA zone such as Europe/Berlin"));
+    zone.filter(|zone| !zone.is_unknown()).ok_or_else(unknown)
+}
+
+/// A date and time that is taken to be in UTC, rounded down to a millisecond.
+pub(crate) fn civil_ms(time: jiff::civil::DateTime) -> i64 {
+    time.duration_since(jiff::civil::datetime(1970, 1, 1, 0, 0, 0, 0)).as_nanos().div_euclid(1_000_000) as i64
+}

@@ -18,7 +18,8 @@ use crate::{status, stream};
 
 impl Catalogue {
     pub async fn register_strategy(&self, definition: v1::Strategy) -> Result<v1::Strategy, Status> {
-        let rules = Rules::new(&definition).map_err(status::invalid)?.into();
+        // Compiling CEL can take long enough to hold up streams on this thread.
+        let rules = tokio::task::block_in_place(|| Rules::new(&definition)).map_err(status::invalid)?.into();
         let mut log = self.log.lock().await;
         let name = definition.name.clone();
         if let Ok(existing) = self.strategy(&name) {
@@ -30,16 +31,27 @@ impl Catalogue {
         self.check_room("strategies", self.entries.read().strategies.len(), self.limits().max_strategies)?;
         self.store(&mut log, Change::Strategy(definition.clone())).await?;
         tracing::info!(strategy = name, "registered");
-        self.entries.write().strategies.insert(name, Arc::new(Strategy { definition: definition.clone(), rules }));
+        self.entries
+            .write()
+            .strategies
+            .insert(name, Arc::new(Strategy { definition: definition.clone(), rules, switching: Arc::default() }));
         Ok(definition)
     }
 
     pub async fn delete_strategy(&self, name: String) -> Result<(), Status> {
         let mut log = self.log.lock().await;
-        self.find_strategy("name", &name)?;
+        if Arc::strong_count(&self.find_strategy("name", &name)?.switching) > 1 {
+            return Err(status::precondition(
+                "IN_USE",
+                &name,
+                format!("a stream is switching to the strategy {name:?}"),
+            ));
+        }
         if let Some(user) = self.all_streams().iter().find(|stream| stream.strategy() == name) {
-            let message =
-                format!("the stream {:?} uses the strategy {name:?}; delete the stream first", user.created.name);
+            let message = format!(
+                "the stream {:?} uses the strategy {name:?}; switch or delete the stream first",
+                user.created.name
+            );
             return Err(status::precondition("IN_USE", &name, message));
         }
         self.store(&mut log, Change::StrategyGone(name.clone())).await?;
@@ -67,6 +79,17 @@ impl Catalogue {
         tracing::info!(stream = name, id = id.0, "created");
         self.entries.write().streams.insert(name, handle);
         Ok(definition)
+    }
+
+    pub async fn switch_strategy(&self, stream: String, name: String) -> Result<v1::Stream, Status> {
+        // The lock is not held while the switch waits behind the stream's input.
+        let log = self.log.lock().await;
+        let (handle, strategy) = (self.stream("stream", &stream)?, self.find_strategy("strategy", &name)?);
+        let _switching = strategy.switching.clone();
+        drop(log);
+        handle.switch_strategy(name.clone(), strategy.rules.clone()).await?;
+        tracing::info!(stream, strategy = name, "switched");
+        Ok(handle.definition())
     }
 
     pub async fn delete_stream(&self, name: String) -> Result<(), Status> {

@@ -11,7 +11,7 @@ static POOL: LazyLock<Option<DescriptorPool>> =
 /// Lists whose order means nothing.
 const SETS: [&str; 2] = ["partitions", "keys"];
 /// Durations for which unset means zero.
-const ZERO_IF_UNSET: [&str; 4] = ["max_out_of_orderness", "lag", "offset", "allowed_lateness"];
+const ZERO_IF_UNSET: [&str; 5] = ["max_out_of_orderness", "lag", "offset", "allowed_lateness", "min_bound"];
 
 /// `None` if two messages of the named type mean the same.
 pub(super) fn differences<M: Message + PartialEq>(kind: &str, existing: &M, requested: &M) -> Option<String> {

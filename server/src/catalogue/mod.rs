@@ -25,6 +25,8 @@ use crate::stream::{Context, Handle, Stored};
 struct Strategy {
     definition: v1::Strategy,
     rules: Arc<Rules>,
+    /// Each stream that is switching to it holds a clone, until its own settings name the strategy.
+    switching: Arc<()>,
 }
 
 #[derive(Default)]
@@ -52,7 +54,9 @@ impl Catalogue {
         for (name, definition) in strategies {
             let rules =
                 Rules::new(&definition).with_context(|| format!("the stored strategy {name:?} is not valid"))?;
-            entries.strategies.insert(name, Arc::new(Strategy { definition, rules: rules.into() }));
+            entries
+                .strategies
+                .insert(name, Arc::new(Strategy { definition, rules: rules.into(), switching: Arc::default() }));
         }
 
         // A kill in the middle of a deletion leaves logs that no stream has.

@@ -123,6 +123,16 @@ impl WatermarkService for Service {
         Ok(v1::SetEmitIntervalResponse { emit_interval: Some(to_duration(in_force_ms)) }.into())
     }
 
+    async fn switch_strategy(&self, request: Request<v1::SwitchStrategyRequest>) -> Answer<v1::SwitchStrategyResponse> {
+        let v1::SwitchStrategyRequest { stream, strategy } = request.into_inner();
+        let stream = self.change(|catalogue| async move { catalogue.switch_strategy(stream, strategy).await }).await?;
+        Ok(v1::SwitchStrategyResponse { stream: Some(stream) }.into())
+    }
+
+    async fn explain_stream(&self, request: Request<v1::ExplainStreamRequest>) -> Answer<v1::ExplainStreamResponse> {
+        Ok(self.catalogue.stream("name", &request.get_ref().name)?.explain().await?.into())
+    }
+
     type StreamEventsStream = Replies<wire::StreamEventsResponse>;
 
     async fn stream_events(
@@ -202,7 +212,11 @@ impl WatermarkService for Service {
             time_allowed(&request).map_or(Duration::MAX, |time| time - (time / 10).min(Duration::from_millis(10)));
         let v1::WaitForWatermarkRequest { stream, timestamp_ms } = request.into_inner();
         let stream = self.catalogue.stream("stream", &stream)?;
-        let too_late = |_| Status::deadline_exceeded(format!("the watermark has not reached {timestamp_ms} yet"));
+        let too_late = |_| {
+            Status::deadline_exceeded(format!(
+                "the watermark has not reached {timestamp_ms} yet; ExplainStream says why"
+            ))
+        };
         let watermark_ms =
             tokio::time::timeout(patience, stream.wait_for_watermark(timestamp_ms)).await.map_err(too_late)??;
         Ok(v1::WaitForWatermarkResponse { watermark_ms }.into())

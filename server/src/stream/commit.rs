@@ -11,13 +11,13 @@ use super::owner::Owner;
 use crate::store::{Append, Commit, Mark, Pending, Record, StoreError};
 
 /// Input waits while this much has built up behind the commit in flight.
-const UNSAVED_BYTES: usize = 1 << 20;
+const UNSAVED_BYTES: usize = 4 << 20;
 /// Or while this many answers wait for it.
 const WAITING_ANSWERS: usize = 4096;
 /// A stream whose input never stops spaces its commits so as to write about this much a second, since a
 /// later commit holds the same hot keys only once. Small commits are not delayed at all.
 const PACE_BYTES_PER_S: f64 = 10e6;
-const PACE: std::ops::RangeInclusive<Duration> = Duration::from_millis(2)..=Duration::from_millis(40);
+const PACE: std::ops::RangeInclusive<Duration> = Duration::from_millis(2)..=Duration::from_millis(100);
 /// With no input for this long the producers may be waiting for the commit, so it is not put off further.
 const LULL: Duration = Duration::from_millis(4);
 
@@ -74,7 +74,7 @@ impl Owner {
     }
 
     pub fn can_take_input(&self) -> bool {
-        self.engine.unsaved_bytes() < UNSAVED_BYTES && self.commits.can_wait()
+        self.engine.unsaved_bytes() < UNSAVED_BYTES && !self.engine.is_half_full() && self.commits.can_wait()
     }
 
     /// Runs `effect` once the stream as it is now is durable.
@@ -158,7 +158,7 @@ impl Owner {
         }
         self.handle.publish(flight.pages, flight.watermark_ms);
         flight.effects.into_iter().for_each(|effect| effect());
-        let input_goes_on = !self.commits.effects.is_empty() && !self.engine.is_busy();
+        let input_goes_on = (self.engine.is_busy() || !self.commits.effects.is_empty()) && !self.commits.paused_work;
         self.commits.not_before = flight.next_not_before.filter(|_| input_goes_on);
         Ok(())
     }

@@ -18,6 +18,7 @@ use std::sync::atomic::AtomicI64;
 
 use parking_lot::Mutex;
 use tonic::Status;
+use watermark_engine::Rules;
 use watermark_engine::time::to_duration;
 use watermark_proto::v1;
 
@@ -81,6 +82,25 @@ impl Handle {
 
     pub async fn status(&self) -> Result<v1::StreamStatus, Status> {
         self.ask(Lane::Control, |owner| Ok(owner.status())).await
+    }
+
+    pub async fn explain(&self) -> Result<v1::ExplainStreamResponse, Status> {
+        self.ask(Lane::Control, |owner| Ok(owner.engine.explain())).await
+    }
+
+    /// Goes on under another strategy, after the input that is queued.
+    pub async fn switch_strategy(&self, name: String, rules: Arc<Rules>) -> Result<(), Status> {
+        self.ask(Lane::Input, move |owner| {
+            if owner.engine.is_busy() {
+                return Err(owner.handle.context.disk_refusal());
+            }
+            if owner.ledger.settings().strategy != name {
+                owner.ledger.edit_settings().strategy = name;
+                owner.engine.set_rules(rules);
+            }
+            Ok(())
+        })
+        .await
     }
 
     /// Sets the stream's own interval, or with `None` returns it to the default. Answers with the one in force.

@@ -104,6 +104,7 @@ impl Owner {
         }
         let more = loop {
             self.engine.set_time(now());
+            self.engine.set_outage(self.producers_are_away());
             if !(self.do_control() | self.do_work()) {
                 break false;
             }
@@ -154,8 +155,9 @@ impl Owner {
     }
 
     fn run_engine(&mut self) {
-        if self.engine.run() {
-            self.commits.last_input = Some(Instant::now());
+        let done = self.engine.run();
+        self.commits.last_input = Some(Instant::now());
+        if done {
             self.commits.paused_work = false;
             std::mem::take(&mut self.when_done).into_iter().for_each(|work| work(self));
         }

@@ -2,7 +2,7 @@
 
 use super::wire::{Fields, Span};
 use crate::Invalid;
-use crate::time::TIMESTAMPS_MS;
+use crate::time::{TIMESTAMPS_MS, out_of_range};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Control {
@@ -12,11 +12,23 @@ pub(crate) enum Control {
     RemovePartition(Span),
     AdvanceClock { to_ms: i64 },
     Finish,
+    SetTimer { key: Span, timestamp_ms: i64, payload: Span },
+    CancelTimer { key: Span, timestamp_ms: i64 },
+    Rewind { to_ms: i64 },
 }
 
 /// The kinds, by field number from 1.
-const KINDS: [&str; 6] =
-    ["source_watermark", "mark_idle", "add_partition", "remove_partition", "advance_clock", "finish"];
+const KINDS: [&str; 9] = [
+    "source_watermark",
+    "mark_idle",
+    "add_partition",
+    "remove_partition",
+    "advance_clock",
+    "finish",
+    "set_timer",
+    "cancel_timer",
+    "rewind",
+];
 
 /// What has been read of a control. Protobuf merges a kind that occurs again, and starts afresh at another.
 #[derive(Default)]
@@ -24,17 +36,21 @@ struct Parts {
     kind: u64,
     name: Span,
     time_ms: i64,
+    payload: Span,
 }
 
 impl Control {
-    /// Whether the time that it carries, if any, is a possible timestamp.
-    pub fn is_in_range(&self) -> bool {
-        match self {
-            Self::SourceWatermark { timestamp_ms: time_ms, .. } | Self::AdvanceClock { to_ms: time_ms } => {
-                TIMESTAMPS_MS.contains(time_ms)
-            }
-            _ => true,
-        }
+    /// Checks that the time which it carries, if any, is a possible timestamp.
+    pub fn check_range(&self) -> Result<(), Invalid> {
+        let (field, time_ms) = match *self {
+            Self::SourceWatermark { timestamp_ms, .. } => ("source_watermark.timestamp_ms", timestamp_ms),
+            Self::AdvanceClock { to_ms } => ("advance_clock.to_ms", to_ms),
+            Self::SetTimer { timestamp_ms, .. } => ("set_timer.timestamp_ms", timestamp_ms),
+            Self::CancelTimer { timestamp_ms, .. } => ("cancel_timer.timestamp_ms", timestamp_ms),
+            Self::Rewind { to_ms } => ("rewind.to_ms", to_ms),
+            Self::MarkIdle(_) | Self::AddPartition(_) | Self::RemovePartition(_) | Self::Finish => return Ok(()),
+        };
+        if TIMESTAMPS_MS.contains(&time_ms) { Ok(()) } else { Err(Invalid::new(field, out_of_range(time_ms))) }
     }
 
     pub(super) fn read(mut fields: Fields<'_>) -> Result<Self, Invalid> {
@@ -55,19 +71,24 @@ impl Control {
         while let Some((number, value)) = body.next()? {
             match (parts.kind, number) {
                 (1..=4, 1) => parts.name = value.name("partition", body.bytes)?,
-                (1, 2) => parts.time_ms = value.varint("timestamp_ms")? as i64,
-                (5, 1) => parts.time_ms = value.varint("to_ms")? as i64,
+                (7 | 8, 1) => parts.name = value.name("key", body.bytes)?,
+                (7 | 8, 3) => parts.payload = super::rows::payload(value)?,
+                (1 | 7 | 8, 2) => parts.time_ms = value.varint("timestamp_ms")? as i64,
+                (5 | 9, 1) => parts.time_ms = value.varint("to_ms")? as i64,
                 _ => {}
             }
         }
-        let Parts { kind, name, time_ms } = *parts;
+        let Parts { kind, name, time_ms, payload } = *parts;
         Ok(match kind {
             1 => Self::SourceWatermark { partition: name, timestamp_ms: time_ms },
             2 => Self::MarkIdle(name),
             3 => Self::AddPartition(name),
             4 => Self::RemovePartition(name),
             5 => Self::AdvanceClock { to_ms: time_ms },
-            _ => Self::Finish,
+            6 => Self::Finish,
+            7 => Self::SetTimer { key: name, timestamp_ms: time_ms, payload },
+            8 => Self::CancelTimer { key: name, timestamp_ms: time_ms },
+            _ => Self::Rewind { to_ms: time_ms },
         })
     }
 }

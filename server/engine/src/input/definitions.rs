@@ -10,7 +10,12 @@ use crate::{Invalid, limits};
 type List = (&'static str, &'static [u64], usize);
 
 pub fn decode_strategy(bytes: &[u8]) -> Result<v1::Strategy, Invalid> {
-    decode(bytes, &[("punctuated.keys", &[5, 2], limits::PUNCTUATING_KEYS)]).map_err(|fault| fault.within("strategy"))
+    let lists: [List; 3] = [
+        ("punctuated.keys", &[5, 2], limits::PUNCTUATING_KEYS),
+        ("custom.state", &[7, 3], limits::STATE_NAMES),
+        ("custom.update_state", &[7, 4], limits::STATE_NAMES),
+    ];
+    decode(bytes, &lists).map_err(|fault| fault.within("strategy"))
 }
 
 pub fn decode_stream(bytes: &[u8]) -> Result<v1::Stream, Invalid> {

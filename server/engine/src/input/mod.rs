@@ -120,7 +120,7 @@ impl Batch {
 
     /// Whether applying it can make the stream's state grow, rather than only shrink.
     pub fn adds_state(&self) -> bool {
-        self.events() > 0
+        self.events() > 0 || self.controls.iter().any(|control| matches!(control, Control::SetTimer { .. }))
     }
 
     /// How many events it has.
@@ -186,6 +186,10 @@ impl Batch {
             marker: self.marker(event),
             position: self.position(event),
         }
+    }
+
+    pub(crate) fn run_of(&self, event: usize) -> Run {
+        self.runs[self.runs.partition_point(|run| run.end as usize <= event)]
     }
 
     /// The field that names a run's partition.

@@ -39,6 +39,14 @@ ops! {
     Session = 8,
     Expire = 9,
     Batch = 10,
+    PartitionExtra = 11,
+    Disorder = 12,
+    EarlyDue = 13,
+    EarlyDone = 14,
+    Reopen = 15,
+    QueuePut = 16,
+    QueueRemove = 17,
+    QueueDrain = 18,
 }
 
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use crate::output::Outbox;
 impl Partition {
     #[inline]
     pub(super) fn can_turn_idle(&self) -> bool {
-        !self.idle && self.held_at_ms.is_none()
+        !self.idle && !self.paused && self.held_at_ms.is_none()
     }
 
     pub fn quiet_for_ms(&self, quiet_ms: i64) -> i64 {
@@ -18,10 +18,29 @@ impl Partitions {
     /// Ends a partition's quiet time, which wakes it if it was idle.
     #[inline]
     pub fn hear_from(&mut self, slot: usize, quiet_ms: i64, outbox: &mut Outbox) {
+        self.restart_quiet_time(slot, quiet_ms);
+        self.set_idle(slot, false, outbox);
+    }
+
+    #[inline]
+    pub(super) fn restart_quiet_time(&mut self, slot: usize, quiet_ms: i64) {
         let partition = self.edit(slot);
         partition.active_at_ms = quiet_ms;
         partition.held_at_ms = partition.held_at_ms.map(|_| quiet_ms);
-        self.set_idle(slot, false, outbox);
+        self.active_at_ms = Some(quiet_ms);
+    }
+
+    /// The quiet clock's reading at the last activity of any partition.
+    pub fn last_active_ms(&self) -> Option<i64> {
+        self.active_at_ms
+    }
+
+    /// How long the whole stream has been quiet.
+    pub fn quiet_for_ms(&self, quiet_ms: i64) -> Option<i64> {
+        if self.any_held {
+            return self.iter().map(|partition| partition.quiet_for_ms(quiet_ms)).min();
+        }
+        self.active_at_ms.map(|active_at_ms| quiet_ms - active_at_ms)
     }
 
     /// Stops a partition's quiet time until [`Self::release_all`].

@@ -1,5 +1,7 @@
 //! A stream's partitions: the watermark of each, and how they combine into one.
 
+mod alignment;
+mod generating;
 mod idleness;
 mod least;
 mod stored;
@@ -9,6 +11,7 @@ use slab::Slab;
 use watermark_proto::v1;
 
 use self::least::Least;
+use crate::generators::Memory;
 use crate::journal::{Journal, Op, Pack};
 use crate::time::to_duration;
 
@@ -18,12 +21,14 @@ const NO_WATERMARK: i64 = i64::MIN;
 #[derive(Debug, Default)]
 pub(crate) struct Partition {
     pub name: Box<[u8]>,
-    /// Only rises.
+    /// Only rises, but for a rewind.
     pub watermark_ms: Option<i64>,
     /// The greatest timestamp seen.
     pub max_ms: Option<i64>,
     pub position: Option<i64>,
     pub idle: bool,
+    pub paused: bool,
+    pub memory: Option<Box<Memory>>,
     /// The quiet clock's reading when its quiet time began.
     active_at_ms: i64,
     /// Its reading when the partition's input was refused, if its quiet time has stood still since.
@@ -42,7 +47,11 @@ pub(crate) struct Partitions {
     greatest_ms: Option<i64>,
     /// No partition that can turn idle has been quiet since before this.
     quiet_since_ms: Option<i64>,
+    /// The latest start of any partition's quiet time.
+    active_at_ms: Option<i64>,
     any_held: bool,
+    /// False only if none is paused.
+    any_paused: bool,
     unsaved: Vec<usize>,
     stirred: Vec<usize>,
     name_bytes: usize,
@@ -60,6 +69,10 @@ impl std::ops::Index<usize> for Partitions {
 impl Partitions {
     pub fn len(&self) -> usize {
         self.slots.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Partition> {
+        self.slots.iter().map(|(_, partition)| partition)
     }
 
     #[inline]
@@ -87,7 +100,10 @@ impl Partitions {
         self.slowest.set(slot, None);
         self.name_bytes -= name.len();
         if gone.watermark_ms.is_some() && gone.watermark_ms == self.greatest_ms {
-            self.find_greatest();
+            self.greatest_ms = self.iter().filter_map(|partition| partition.watermark_ms).max();
+        }
+        if Some(gone.active_at_ms) == self.active_at_ms {
+            self.active_at_ms = self.iter().map(|partition| partition.active_at_ms).max();
         }
         journal.entry(Op::PartitionGone).bytes(name);
     }
@@ -103,27 +119,6 @@ impl Partitions {
         partition
     }
 
-    /// Shows the generator a timestamp.
-    #[inline]
-    pub fn observe(&mut self, slot: usize, timestamp_ms: i64) {
-        if Some(timestamp_ms) > self.slots[slot].max_ms {
-            self.edit(slot).max_ms = Some(timestamp_ms);
-            self.stir(slot);
-        }
-    }
-
-    #[inline]
-    fn stir(&mut self, slot: usize) {
-        if !std::mem::replace(&mut self.slots[slot].stirred, true) {
-            self.stirred.push(slot);
-            // Removed partitions leave their slots behind, and no periodic emit may ever come for them.
-            if self.stirred.len() > 2 * self.slots.capacity() {
-                self.stirred.sort_unstable();
-                self.stirred.dedup();
-            }
-        }
-    }
-
     /// Raises a partition's watermark, and says whether it rose.
     #[inline]
     pub fn raise(&mut self, slot: usize, watermark_ms: i64) -> bool {
@@ -135,23 +130,8 @@ impl Partitions {
         rises
     }
 
-    /// Runs a periodic generator for the partitions that have seen something since it last ran.
-    pub fn generate(&mut self, generator: impl Fn(&Partition) -> Option<i64>) {
-        while let Some(slot) = self.stirred.pop() {
-            let Some(partition) = self.slots.get_mut(slot) else { continue };
-            partition.stirred = false;
-            if let Some(watermark_ms) = generator(partition) {
-                self.raise(slot, watermark_ms);
-            }
-        }
-    }
-
     pub fn greatest_ms(&self) -> Option<i64> {
         self.greatest_ms
-    }
-
-    pub fn any_stirred(&self) -> bool {
-        !self.stirred.is_empty()
     }
 
     /// The least watermark of the partitions that are not idle, or the greatest if all are.
@@ -170,6 +150,7 @@ impl Partitions {
         let partition = &self.slots[slot];
         self.slowest.set(slot, (!partition.idle).then(|| partition.watermark_ms.unwrap_or(NO_WATERMARK)));
         self.greatest_ms = self.greatest_ms.max(partition.watermark_ms);
+        self.active_at_ms = self.active_at_ms.max(Some(partition.active_at_ms));
         if partition.can_turn_idle() && self.quiet_since_ms.is_none_or(|since| partition.active_at_ms < since) {
             self.quiet_since_ms = Some(partition.active_at_ms);
         }
@@ -183,8 +164,16 @@ impl Partitions {
         slots
     }
 
-    fn find_greatest(&mut self) {
-        self.greatest_ms = self.slots.iter().filter_map(|(_, partition)| partition.watermark_ms).max();
+    /// Lowers each watermark and greatest timestamp to at most `to_ms`.
+    pub fn rewind(&mut self, to_ms: i64) {
+        self.greatest_ms = self.greatest_ms.min(Some(to_ms));
+        for slot in self.slots_where(|partition| partition.watermark_ms.max(partition.max_ms) > Some(to_ms)) {
+            let partition = self.edit(slot);
+            (partition.watermark_ms, partition.max_ms) =
+                (partition.watermark_ms.min(Some(to_ms)), partition.max_ms.min(Some(to_ms)));
+            self.rank(slot);
+            self.stir(slot);
+        }
     }
 
     /// In order of name.
@@ -196,6 +185,7 @@ impl Partitions {
             position: partition.position,
             quiet_for: Some(to_duration(partition.quiet_for_ms(quiet_ms))),
             idle: partition.idle,
+            paused: partition.paused,
         };
         let mut all: Vec<_> = self.slots.iter().map(status).collect();
         all.sort_unstable_by(|one, other| one.name.cmp(&other.name));

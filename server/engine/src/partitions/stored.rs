@@ -2,6 +2,7 @@
 
 use super::{Partition, Partitions};
 use crate::Damage;
+use crate::generators::Memory;
 use crate::journal::{Journal, Op, Pack, Unpacker};
 
 impl Partitions {
@@ -26,6 +27,13 @@ impl Partitions {
                 out.signed(partition.active_at_ms);
                 out.optional(partition.held_at_ms);
                 out.flag(partition.idle);
+                if partition.paused || partition.memory.is_some() {
+                    let out = journal.entry(Op::PartitionExtra);
+                    out.bytes(&partition.name);
+                    out.flag(partition.paused);
+                    out.flag(partition.memory.is_some());
+                    partition.memory.iter().for_each(|memory| memory.pack(out));
+                }
             }
         };
         if all {
@@ -45,12 +53,22 @@ impl Partitions {
         partition.active_at_ms = from.time()?;
         partition.held_at_ms = from.optional_time()?;
         partition.idle = from.flag()?;
+        (partition.paused, partition.memory) = (false, None);
+        Ok(())
+    }
+
+    /// Replays what few partitions have. It follows the partition's own entry.
+    pub fn replay_extra(&mut self, from: &mut Unpacker<'_>) -> Result<(), Damage> {
+        let slot = self.find(from.name()?).ok_or(Damage("an entry is about a partition that is not there"))?;
+        self.slots[slot].paused = from.flag()?;
+        self.slots[slot].memory = from.flag()?.then(|| Memory::unpack(from).map(Box::new)).transpose()?;
+        self.any_paused |= self.slots[slot].paused;
         Ok(())
     }
 
     /// Works out afresh all that is derived from the replayed partitions.
     pub fn recovered(&mut self) {
-        (self.greatest_ms, self.quiet_since_ms) = (None, None);
+        (self.greatest_ms, self.quiet_since_ms, self.active_at_ms) = (None, None, None);
         self.unsaved.clear();
         for slot in self.slots_where(|_| true) {
             self.any_held |= self.slots[slot].held_at_ms.is_some();

@@ -5,7 +5,7 @@ use watermark_proto::v1;
 
 use super::{check_key_length, check_name};
 use crate::time::{duration_ms, offset_ms, positive_ms};
-use crate::windows::Grid;
+use crate::windows::{Calendar, Grid};
 use crate::{Invalid, limits};
 
 /// What never changes about a stream: its windows, values, declared partitions and kind of clock.
@@ -15,6 +15,7 @@ pub struct Layout {
     pub(crate) windows: Vec<WindowSpec>,
     pub(crate) width: usize,
     pub(crate) manual_clock: bool,
+    pub(crate) reorder: bool,
     emit_interval_ms: Option<i64>,
 }
 
@@ -23,6 +24,7 @@ pub(crate) struct WindowSpec {
     pub name: String,
     pub shape: Shape,
     pub lateness_ms: i64,
+    pub early_every_ms: Option<i64>,
 }
 
 #[derive(Clone, Debug)]
@@ -54,6 +56,7 @@ impl Layout {
             windows: stream.windows.iter().enumerate().map(window).collect::<Result<_, _>>()?,
             width: stream.value_names.len(),
             manual_clock: stream.manual_clock,
+            reorder: stream.reorder,
             emit_interval_ms: duration_ms("emit_interval", stream.emit_interval)?,
         })
     }
@@ -98,9 +101,15 @@ impl WindowSpec {
                 }
                 Shape::Grid(Grid::even(size_ms, slide_ms, offset_ms("sliding.offset", sliding.offset)?.unwrap_or(0)))
             }
+            Some(Kind::Calendar(calendar)) => Shape::Grid(Grid::calendar(Calendar::read(calendar)?)),
             Some(Kind::Session(session)) => Shape::Session { gap_ms: positive_ms("session.gap", session.gap)? },
         };
         let lateness_ms = duration_ms("allowed_lateness", window.allowed_lateness)?.unwrap_or(0);
-        Ok(Self { name: window.name.clone(), shape, lateness_ms })
+        Ok(Self {
+            name: window.name.clone(),
+            shape,
+            lateness_ms,
+            early_every_ms: duration_ms("early_every", window.early_every)?,
+        })
     }
 }

@@ -5,6 +5,9 @@ use watermark_proto::v1;
 
 use super::{check_key_length, check_name};
 use crate::Invalid;
+use crate::assigner::Assigner;
+use crate::generators::adaptive::Target;
+use crate::generators::custom::Custom;
 use crate::time::{duration_ms, positive_ms};
 
 const DEFAULT_SKEW_MS: i64 = 3_600_000;
@@ -14,6 +17,9 @@ const DEFAULT_SKEW_MS: i64 = 3_600_000;
 pub struct Rules {
     pub(crate) generator: Generator,
     pub(crate) idle_timeout_ms: Option<i64>,
+    pub(crate) assigner: Option<Assigner>,
+    pub(crate) max_drift_ms: Option<i64>,
+    pub(crate) advance_when_quiet_ms: Option<i64>,
     max_future_skew_ms: Option<i64>,
     quiet_while_disconnected: bool,
 }
@@ -34,6 +40,8 @@ pub(crate) enum Generator {
     },
     #[default]
     SourceOnly,
+    Custom(Box<Custom>),
+    Adaptive(Target),
 }
 
 impl Rules {
@@ -44,9 +52,13 @@ impl Rules {
     fn read(strategy: &v1::Strategy) -> Result<Self, Invalid> {
         check_name("name", &strategy.name)?;
         let positive = |field, duration: Option<_>| duration.map(|_| positive_ms(field, duration)).transpose();
+        let assigner = strategy.timestamp_assigner.as_ref().map(Assigner::read);
         Ok(Self {
             generator: Generator::read(strategy.generator.as_ref())?,
             idle_timeout_ms: positive("idle_timeout", strategy.idle_timeout)?,
+            assigner: assigner.transpose().map_err(|fault| fault.within("timestamp_assigner"))?,
+            max_drift_ms: duration_ms("max_drift", strategy.max_drift)?,
+            advance_when_quiet_ms: duration_ms("advance_when_quiet", strategy.advance_when_quiet)?,
             max_future_skew_ms: duration_ms("max_future_skew", strategy.max_future_skew)?,
             quiet_while_disconnected: strategy.quiet_while_disconnected,
         })
@@ -57,10 +69,15 @@ impl Rules {
         self.quiet_while_disconnected
     }
 
-    /// Whether more of an event matters to the generator than the greatest timestamp.
+    /// Whether more of an event matters than the greatest timestamp.
     #[inline]
     pub(crate) fn looks_at_each_event(&self) -> bool {
-        matches!(self.generator, Generator::Punctuated { .. })
+        self.assigner.is_some()
+            || match &self.generator {
+                Generator::Punctuated { .. } | Generator::Adaptive(_) => true,
+                Generator::Custom(custom) => custom.looks_at_each_event(),
+                Generator::Bounded { .. } | Generator::TimeLag { .. } | Generator::SourceOnly => false,
+            }
     }
 
     /// How far a timestamp may be ahead of the clock, if the guard is on.
@@ -70,6 +87,20 @@ impl Rules {
 }
 
 impl Generator {
+    /// Whether it offers anything at a periodic emit.
+    pub fn is_periodic(&self) -> bool {
+        match self {
+            Self::Bounded { .. } | Self::TimeLag { .. } | Self::Adaptive(_) => true,
+            Self::Custom(custom) => custom.is_periodic(),
+            Self::Punctuated { .. } | Self::SourceOnly => false,
+        }
+    }
+
+    /// Whether it offers anything on an event.
+    pub fn is_punctuated(&self) -> bool {
+        matches!(self, Self::Punctuated { .. }) || matches!(self, Self::Custom(custom) if custom.is_punctuated())
+    }
+
     fn read(generator: Option<&v1::strategy::Generator>) -> Result<Self, Invalid> {
         use v1::strategy::Generator as Kind;
         let or_zero = |field, duration| duration_ms(field, duration).map(Option::unwrap_or_default);
@@ -92,6 +123,24 @@ impl Generator {
                 }
             }
             Some(Kind::SourceOnly(_)) => Self::SourceOnly,
+            Some(Kind::Custom(custom)) => {
+                Self::Custom(Custom::read(custom).map_err(|fault| fault.within("custom"))?.into())
+            }
+            Some(Kind::Adaptive(adaptive)) => {
+                let (late_fraction, min_bound_ms) =
+                    (adaptive.late_fraction, or_zero("adaptive.min_bound", adaptive.min_bound)?);
+                if !(late_fraction > 0.0 && late_fraction < 1.0) {
+                    return Err(Invalid::new(
+                        "adaptive.late_fraction",
+                        "must be above 0 and below 1, such as 0.01 for 1%",
+                    ));
+                }
+                let max_bound_ms =
+                    duration_ms("adaptive.max_bound", adaptive.max_bound)?.filter(|&most| most >= min_bound_ms);
+                let max_bound_ms = max_bound_ms
+                    .ok_or_else(|| Invalid::new("adaptive.max_bound", "must be set, to min_bound or more"))?;
+                Self::Adaptive(Target { late_fraction, min_bound_ms, max_bound_ms })
+            }
         })
     }
 }

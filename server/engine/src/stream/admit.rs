@@ -5,15 +5,16 @@ use foldhash::HashMap;
 use super::Engine;
 use crate::input::Control;
 use crate::partitions::Partitions;
-use crate::time::{TIMESTAMPS_MS, out_of_range, too_far_ahead};
+use crate::time::too_far_ahead;
 use crate::{Batch, Invalid, Refusal, limits};
 
-/// The partitions as they will be, part of the way through a batch.
+/// The stream as it will be, part of the way through a batch.
 struct Census<'a> {
     partitions: &'a Partitions,
     /// Whether each partition that the batch has added or removed is there.
     changed: HashMap<&'a [u8], bool>,
     count: usize,
+    finished: bool,
 }
 
 impl<'a> Census<'a> {
@@ -35,8 +36,12 @@ impl Engine {
         if self.is_finished() {
             return Err(Refusal::Finished);
         }
-        let mut census =
-            Census { partitions: &self.partitions, changed: HashMap::default(), count: self.partitions.len() };
+        let mut census = Census {
+            partitions: &self.partitions,
+            changed: HashMap::default(),
+            count: self.partitions.len(),
+            finished: false,
+        };
         for &run in &batch.runs {
             census.set(batch.slice(run.partition), true).map_err(|fault| fault.within(batch.partition_field(run)))?;
         }
@@ -55,10 +60,10 @@ impl Engine {
         census: &mut Census<'a>,
         clock_ms: &mut i64,
     ) -> Result<(), Invalid> {
+        control.check_range()?;
         match control {
             Control::SourceWatermark { partition, timestamp_ms } => {
                 let field = "source_watermark.timestamp_ms";
-                check_range(field, timestamp_ms)?;
                 if let Some(skew_ms) =
                     self.rules.skew_ms(self.clock.manual).filter(|skew| timestamp_ms > *clock_ms + skew)
                 {
@@ -77,13 +82,16 @@ impl Engine {
             )),
             Control::AdvanceClock { to_ms } => {
                 *clock_ms = to_ms;
-                check_range("advance_clock.to_ms", to_ms)
+                Ok(())
             }
-            Control::Finish => Ok(()),
+            Control::Rewind { .. } if census.finished => {
+                Err(Invalid::new("rewind", "cannot follow finish, which is for good"))
+            }
+            Control::Finish => {
+                census.finished = true;
+                Ok(())
+            }
+            Control::SetTimer { .. } | Control::CancelTimer { .. } | Control::Rewind { .. } => Ok(()),
         }
     }
-}
-
-fn check_range(field: &str, time_ms: i64) -> Result<(), Invalid> {
-    if TIMESTAMPS_MS.contains(&time_ms) { Ok(()) } else { Err(Invalid::new(field, out_of_range(time_ms))) }
 }

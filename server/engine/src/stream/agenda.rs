@@ -1,4 +1,4 @@
-//! Raising the stream's watermark: a task that may pause, be saved, and go on after a restart.
+//! What follows from a watermark or a periodic emit: tasks that may pause, be saved, and go on after a restart.
 
 use watermark_proto::v1::Cause;
 
@@ -8,19 +8,38 @@ use crate::journal::{Pack, Unpacker};
 use crate::time::reach;
 use crate::windows::Cursor;
 
+#[derive(Clone, Copy, Debug)]
+enum Goal {
+    /// Fire what this watermark reaches, and then announce it.
+    Raise(i64, Cause),
+    /// Send one definition's early results.
+    Early,
+    Align,
+}
+
 #[derive(Debug)]
 pub(super) struct Task {
-    to_ms: i64,
-    cause: Cause,
+    goal: Goal,
     /// The definition that is firing, and how far it has come, once it has begun.
     stage: usize,
     cursor: Option<Cursor>,
 }
 
 impl Task {
+    pub const ALIGN: Self = Self { goal: Goal::Align, stage: 0, cursor: None };
+
+    pub fn early(definition: usize) -> Self {
+        Self { goal: Goal::Early, stage: definition, cursor: None }
+    }
+
     pub fn pack(&self, out: &mut Vec<u8>) {
-        out.optional(Some(self.to_ms));
-        out.unsigned(self.cause as u64);
+        let (to_ms, code) = match self.goal {
+            Goal::Raise(to_ms, cause) => (Some(to_ms), cause as usize),
+            Goal::Early => (None, 0),
+            Goal::Align => (None, 1),
+        };
+        out.optional(to_ms);
+        out.index(code);
         out.index(self.stage);
         out.optional(self.cursor.as_ref().map(|cursor| cursor.end_ms));
         if let Some(cursor) = &self.cursor {
@@ -29,14 +48,16 @@ impl Task {
     }
 
     pub fn unpack(from: &mut Unpacker<'_>) -> Result<Self, Damage> {
-        let to_ms = from.watermark()?.ok_or(Damage("a firing has no watermark"))?;
-        let cause = Cause::try_from(from.index_below(64)? as i32).map_err(|_| Damage("a firing has no known cause"))?;
-        let stage = from.index_below(64)?;
+        let goal = match (from.watermark()?, from.index_below(64)?) {
+            (Some(to_ms), code) => Cause::try_from(code as i32).ok().map(|cause| Goal::Raise(to_ms, cause)),
+            (None, code) => [Goal::Early, Goal::Align].get(code).copied(),
+        };
+        let (goal, stage) = (goal.ok_or(Damage("a task is of no known kind"))?, from.index_below(64)?);
         let cursor = match from.optional_time()? {
             Some(end_ms) => Some(Cursor { end_ms, key: Some(from.bytes()?.into()) }),
             None => None,
         };
-        Ok(Self { to_ms, cause, stage, cursor })
+        Ok(Self { goal, stage, cursor })
     }
 }
 
@@ -53,14 +74,25 @@ impl Engine {
     #[inline]
     pub(super) fn offer(&mut self, watermark_ms: Option<i64>, cause: Cause) {
         if let Some(to_ms) = watermark_ms.filter(|_| watermark_ms > self.watermark_ms) {
-            self.agenda.push_back(Task { to_ms, cause, stage: 0, cursor: None });
+            self.agenda.push_back(Task { goal: Goal::Raise(to_ms, cause), stage: 0, cursor: None });
         }
     }
 
     /// Returns whether the agenda is done.
     pub(super) fn run_agenda(&mut self) -> bool {
         while let Some(mut task) = self.agenda.pop_front() {
-            if !self.fire(&mut task) {
+            let done = match task.goal {
+                Goal::Raise(to_ms, cause) => self.raise(&mut task, to_ms, cause),
+                Goal::Early => self.windows.get_mut(task.stage).is_none_or(|windows| {
+                    let cursor = task.cursor.get_or_insert_with(|| Cursor::after(reach(self.watermark_ms)));
+                    windows.fire_early(cursor, self.budget.output_bytes, &mut self.shared)
+                }),
+                Goal::Align => {
+                    self.align();
+                    true
+                }
+            };
+            if !done {
                 self.agenda.push_front(task);
                 return false;
             }
@@ -68,8 +100,8 @@ impl Engine {
         true
     }
 
-    fn fire(&mut self, task: &mut Task) -> bool {
-        let reach_ms = reach(Some(task.to_ms));
+    fn raise(&mut self, task: &mut Task, to_ms: i64, cause: Cause) -> bool {
+        let reach_ms = reach(Some(to_ms));
         while let Some(windows) = self.windows.get_mut(task.stage) {
             if windows.is_due(reach_ms) {
                 let cursor = task.cursor.get_or_insert_with(|| Cursor::after(reach(self.watermark_ms)));
@@ -79,8 +111,15 @@ impl Engine {
             }
             (task.stage, task.cursor) = (task.stage + 1, None);
         }
-        self.watermark_ms = Some(task.to_ms);
-        self.shared.outbox.watermark(task.to_ms, task.cause);
+        if !self.queues.iter_mut().all(|queue| queue.fire(reach_ms, self.budget.output_bytes, &mut self.shared)) {
+            return false;
+        }
+        self.announce(to_ms, cause);
         true
+    }
+
+    pub(super) fn announce(&mut self, watermark_ms: i64, cause: Cause) {
+        self.watermark_ms = Some(watermark_ms);
+        self.shared.outbox.watermark(watermark_ms, cause);
     }
 }

@@ -6,6 +6,7 @@ use super::Engine;
 use super::job::Job;
 use crate::Batch;
 use crate::input::Control;
+use crate::queue::Kind;
 
 impl Engine {
     /// Returns whether all controls are applied, and what they set off is done.
@@ -30,7 +31,9 @@ impl Engine {
             }
             Control::MarkIdle(partition) => {
                 let slot = self.partitions.join(batch.slice(partition), quiet_ms);
-                self.partitions.set_idle(slot, true, &mut self.shared.outbox);
+                if !self.partitions[slot].paused {
+                    self.partitions.set_idle(slot, true, &mut self.shared.outbox);
+                }
                 self.offer(self.partitions.combined_ms(), Cause::Source);
             }
             Control::AddPartition(partition) => {
@@ -46,6 +49,28 @@ impl Engine {
                 }
             }
             Control::Finish => self.offer(Some(i64::MAX), Cause::Finish),
+            Control::SetTimer { key, timestamp_ms, payload } if Some(timestamp_ms) <= self.watermark_ms => {
+                self.shared.outbox.timer(batch.slice(key), timestamp_ms, batch.slice(payload));
+            }
+            Control::SetTimer { key, timestamp_ms, payload } => {
+                let place = (timestamp_ms, batch.slice(key).into());
+                self.queues[Kind::Timers as usize].put(place, batch.slice(payload), &mut self.shared.journal);
+            }
+            Control::CancelTimer { key, timestamp_ms } => {
+                self.queues[Kind::Timers as usize]
+                    .remove((timestamp_ms, batch.slice(key).into()), &mut self.shared.journal);
+            }
+            Control::Rewind { to_ms } => self.rewind(to_ms),
+        }
+    }
+
+    fn rewind(&mut self, to_ms: i64) {
+        self.partitions.rewind(to_ms);
+        if let Some(from_ms) = self.watermark_ms.filter(|&from_ms| from_ms > to_ms && !self.is_finished()) {
+            self.windows.iter_mut().for_each(|windows| windows.rewind(from_ms, to_ms, &mut self.shared));
+            // Slices have new names, some of them behind the checkpoint's bookmark.
+            self.checkpoints.abandon();
+            self.announce(to_ms, Cause::Rewind);
         }
     }
 }

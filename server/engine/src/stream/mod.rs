@@ -4,7 +4,9 @@ mod admit;
 mod agenda;
 mod controls;
 mod emit;
+mod event;
 mod events;
+mod explain;
 mod job;
 mod recovery;
 mod room;
@@ -21,7 +23,9 @@ pub use self::recovery::Recovery;
 use self::save::Checkpoints;
 pub use self::save::Saved;
 use crate::clock::Clock;
+use crate::disorder::Disorder;
 use crate::partitions::Partitions;
+use crate::queue::{Kind, Queue};
 use crate::time::to_duration;
 use crate::windows::{Shared, Windows};
 use crate::{Batch, Layout, Now, Refusal, Rules};
@@ -59,11 +63,19 @@ pub struct Engine {
     width: usize,
     budget: Budget,
     clock: Clock,
-    /// Never falls.
+    /// Never falls, but for a rewind.
     watermark_ms: Option<i64>,
     counts: Counts,
     partitions: Partitions,
     windows: Vec<Windows>,
+    /// By [`Kind`].
+    queues: [Queue; 2],
+    reorder: bool,
+    /// Whether events are expected to name their partition.
+    names_partitions: bool,
+    disorder: Disorder,
+    /// Whether the strategy has changed since the partitions were last aligned.
+    must_align: bool,
     shared: Shared,
     /// What must be done before the next event or control.
     agenda: VecDeque<Task>,
@@ -76,7 +88,7 @@ impl Engine {
     /// A stream created now, whose first periodic emit is due in `interval_ms`.
     pub fn new(rules: Arc<Rules>, layout: &Layout, interval_ms: i64, now: Now) -> Self {
         let mut engine = Self::blank(rules, layout);
-        engine.clock.start(now);
+        engine.start_clock(now);
         engine.set_interval(interval_ms);
         engine.header_changed = true;
         for name in &layout.partitions {
@@ -96,6 +108,11 @@ impl Engine {
             counts: Counts::default(),
             partitions: Partitions::default(),
             windows: windows.collect(),
+            queues: [Kind::Timers, Kind::Events].map(Queue::new),
+            reorder: layout.reorder,
+            names_partitions: !layout.partitions.is_empty() && !layout.partitions.iter().any(String::is_empty),
+            disorder: Disorder::default(),
+            must_align: true,
             shared: Shared::default(),
             agenda: VecDeque::new(),
             job: None,
@@ -104,14 +121,29 @@ impl Engine {
         }
     }
 
+    /// Takes up the system's time. Until now, the times of early results have counted from zero.
+    fn start_clock(&mut self, now: Now) {
+        self.clock.start(now);
+        self.windows.iter_mut().filter_map(Windows::early).for_each(|early| early.due_ms += self.clock.steady_ms);
+    }
+
+    /// Goes on under another strategy, keeping each partition's watermark and greatest timestamp.
+    pub fn set_rules(&mut self, rules: Arc<Rules>) {
+        debug_assert!(!self.is_busy());
+        (self.rules, self.must_align, self.header_changed) = (rules, true, true);
+        self.partitions.restart_generators();
+    }
+
     pub fn set_budget(&mut self, budget: Budget) {
         self.budget = budget;
     }
 
     /// Hands over the system's time. Call it before anything else whenever time may have passed.
     pub fn set_time(&mut self, now: Now) {
-        if !self.clock.manual {
-            self.clock.follow(now, self.emit_needed_ms());
+        if !self.clock.manual
+            && let Some(skipped) = self.clock.follow(now, self.emit_needed_ms())
+        {
+            self.skip_early_rounds(skipped);
         }
     }
 
@@ -154,6 +186,7 @@ impl Engine {
                 return false;
             }
             self.counts += job.counts;
+            self.align();
         }
         self.shared.keys.sweep();
         true
@@ -168,6 +201,11 @@ impl Engine {
     #[inline]
     pub fn is_full(&self) -> bool {
         self.shared.outbox.unsaved_bytes >= self.budget.output_bytes
+    }
+
+    /// Whether a new batch had better wait for the next commit, so as not to be interrupted and stored.
+    pub fn is_half_full(&self) -> bool {
+        self.shared.outbox.unsaved_bytes >= self.budget.output_bytes / 2
     }
 
     pub fn rules(&self) -> &Arc<Rules> {

@@ -7,6 +7,7 @@ use bytes::Bytes;
 use super::Engine;
 use super::agenda::Task;
 use super::job::{Counts, Job};
+use crate::disorder::Disorder;
 use crate::journal::{Journal, Op, Unpacker};
 use crate::time::reach;
 use crate::{Batch, Damage, Layout, Now, Rules};
@@ -32,12 +33,25 @@ impl Recovery {
             match op {
                 Op::Header => engine.replay_header(&mut from)?,
                 Op::Partition => engine.partitions.replay(&mut from)?,
+                Op::PartitionExtra => engine.partitions.replay_extra(&mut from)?,
+                Op::Disorder => engine.disorder = Disorder::unpack(&mut from)?,
+                Op::QueuePut | Op::QueueRemove | Op::QueueDrain => {
+                    engine.queues[from.index_below(2)?].replay(op, &mut from)?
+                }
                 Op::PartitionGone => engine.partitions.remove(from.bytes()?, &mut Journal::default()),
                 Op::Batch => {
                     let batch = Batch::parse(Bytes::copy_from_slice(from.bytes()?), engine.width);
                     engine.job = Some(Box::new(Job::new(batch.map_err(|_| Damage("a stored batch is malformed"))?)));
                 }
-                Op::Slice | Op::PaneEvent | Op::Pane | Op::SessionEvent | Op::Session | Op::Expire => {
+                Op::Slice
+                | Op::PaneEvent
+                | Op::Pane
+                | Op::SessionEvent
+                | Op::Session
+                | Op::Expire
+                | Op::EarlyDue
+                | Op::EarlyDone
+                | Op::Reopen => {
                     let index = from.index_below(engine.windows.len())?;
                     engine.windows[index].replay(op, &mut from, &mut slices, &mut engine.shared.keys)?;
                 }
@@ -52,10 +66,14 @@ impl Recovery {
     /// The engine as it was at its last save. It is busy if that was in the middle of a batch or a firing.
     pub fn finish(self, rules: Arc<Rules>, now: Now) -> Result<Engine, Damage> {
         let mut engine = Engine { rules, ..self.engine };
-        if engine.job.as_ref().is_some_and(|job| !job.batch.controls.iter().all(|control| control.is_in_range())) {
+        if engine
+            .job
+            .as_ref()
+            .is_some_and(|job| !job.batch.controls.iter().all(|control| control.check_range().is_ok()))
+        {
             return Err(Damage("a stored batch has a time out of range"));
         }
-        engine.clock.start(now);
+        engine.start_clock(now);
         engine.partitions.recovered();
         for windows in &mut engine.windows {
             windows.reschedule(reach(engine.watermark_ms));

@@ -2,9 +2,11 @@
 
 use super::Engine;
 use crate::Batch;
+use crate::generators::Memory;
 use crate::input::Control;
+use crate::queue::Queue;
 use crate::spec::Generator;
-use crate::time::{TIMESTAMPS_MS, reach};
+use crate::time::{FAR_MS, TIMESTAMPS_MS, reach};
 use crate::windows::Windows;
 
 /// What a result takes besides its names and aggregates, and what an aggregate takes.
@@ -14,12 +16,24 @@ const AGGREGATE_BYTES: usize = 50;
 impl Engine {
     /// About how much memory the state that grows with the input takes.
     pub fn memory_bytes(&self) -> usize {
-        self.windows.iter().map(Windows::memory_bytes).sum::<usize>() + self.shared.keys.memory_bytes()
+        self.windows.iter().map(Windows::memory_bytes).sum::<usize>()
+            + self.shared.keys.memory_bytes()
+            + self.queues.iter().map(Queue::memory_bytes).sum::<usize>()
+            + self.generator_bytes()
+    }
+
+    pub(super) fn generator_bytes(&self) -> usize {
+        let remembers = matches!(self.rules.generator, Generator::Custom(_) | Generator::Adaptive(_));
+        if remembers { self.partitions.len() * Memory::BYTES } else { 0 }
     }
 
     /// About the most memory that a batch can add, if each event opens a window of its own.
     pub fn most_growth_bytes(&self, batch: &Batch) -> u64 {
-        (batch.events() * self.windows.iter().map(Windows::pane_bytes).sum::<usize>()) as u64
+        let panes = batch.events() * self.windows.iter().map(Windows::pane_bytes).sum::<usize>();
+        // A queued event has its own copy of its names, which columns give only once.
+        let names = |event| batch.key(event).len() + batch.slice(batch.run_of(event).partition).len();
+        let queued = if self.reorder { (0..batch.events()).map(names).sum::<usize>() + batch.bytes.len() } else { 0 };
+        (panes + queued) as u64
     }
 
     /// Whether the `LATE` results that a batch's own events could fire take more than `limit_bytes`.
@@ -29,19 +43,26 @@ impl Engine {
             let result_bytes = RESULT_BYTES + windows.name().len() + AGGREGATE_BYTES * self.width;
             let now_ms = reach(self.watermark_ms);
             // What combining could give as soon as an event raises any partition.
-            let mut highest_ms = match self.rules.generator {
-                Generator::Punctuated { .. } => now_ms.max(reach(self.partitions.greatest_ms())),
+            let mut highest_ms = match &self.rules.generator {
+                Generator::Punctuated { .. } if self.rules.assigner.is_none() => {
+                    now_ms.max(reach(self.partitions.greatest_ms()))
+                }
+                generator if generator.is_punctuated() => FAR_MS,
                 _ => now_ms,
             };
             for event in 0..batch.events() {
-                let Some(timestamp_ms) = batch.timestamp_ms(event).filter(|time| TIMESTAMPS_MS.contains(time)) else {
-                    continue;
+                let timestamp_ms = match batch.timestamp_ms(event).filter(|time| TIMESTAMPS_MS.contains(time)) {
+                    _ if self.rules.assigner.is_some() => None,
+                    None => continue,
+                    known => known,
                 };
                 let results = windows.most_refirings(timestamp_ms, now_ms, highest_ms);
                 if results > 0 {
                     bytes += results * (result_bytes + batch.key(event).len()) as u64;
                 }
-                if let Generator::Punctuated { lag_ms, .. } = self.rules.generator {
+                if let (Generator::Punctuated { lag_ms, .. }, Some(timestamp_ms)) =
+                    (&self.rules.generator, timestamp_ms)
+                {
                     highest_ms = highest_ms.max(timestamp_ms - lag_ms);
                 }
             }

@@ -7,10 +7,11 @@
 use super::Engine;
 use crate::Page;
 use crate::journal::{Op, Pack};
+use crate::queue::{Place, Queue};
 use crate::windows::{Bookmark, Windows};
 
 /// A checkpoint starts when the log is this many times the size of the state.
-const OUTGROWN: usize = 3;
+const OUTGROWN: usize = 4;
 
 /// What one commit must store, atomically.
 #[derive(Debug)]
@@ -36,6 +37,14 @@ struct Progress {
     log_bytes: usize,
     stage: usize,
     bookmark: Bookmark,
+    queue_bookmark: Option<Place>,
+}
+
+impl Checkpoints {
+    /// Gives up the checkpoint in progress. The next save starts another.
+    pub fn abandon(&mut self) {
+        self.current = None;
+    }
 }
 
 impl Engine {
@@ -66,6 +75,8 @@ impl Engine {
         }
         let ends_checkpoint = self.save_piece();
         self.partitions.save(starts_checkpoint, &mut self.shared.journal);
+        self.disorder.save(starts_checkpoint, &mut self.shared.journal);
+        self.windows.iter().for_each(|windows| windows.save_early(self.clock.steady_ms, &mut self.shared.journal));
         self.save_header();
 
         let state = self.shared.journal.take();
@@ -83,7 +94,12 @@ impl Engine {
     fn stored_bytes(&self) -> usize {
         let panes: usize = self.windows.iter().map(Windows::panes).sum();
         let batch_bytes = self.job.as_ref().map_or(0, |job| job.batch.bytes.len());
-        panes * (12 + 24 * self.width) + self.shared.keys.held_bytes() + self.partitions.stored_bytes() + batch_bytes
+        panes * (12 + 24 * self.width)
+            + self.shared.keys.held_bytes()
+            + self.partitions.stored_bytes()
+            + self.generator_bytes()
+            + self.queues.iter().map(Queue::stored_bytes).sum::<usize>()
+            + batch_bytes
     }
 
     /// Returns whether this piece completes a checkpoint. It is at least as large as the changes, so as to gain on them.
@@ -96,6 +112,12 @@ impl Engine {
                 return false;
             }
             (progress.stage, progress.bookmark) = (progress.stage + 1, Bookmark::default());
+        }
+        while let Some(queue) = self.queues.get(progress.stage - self.windows.len()) {
+            if !queue.checkpoint(&mut progress.queue_bookmark, full_bytes, &mut self.shared.journal) {
+                return false;
+            }
+            progress.stage += 1;
         }
         true
     }

@@ -1,7 +1,8 @@
-//! Where the windows of a tumbling or sliding definition lie.
+//! Where the windows of a tumbling, sliding or calendar definition lie.
 
 use std::cmp::Ordering;
 
+use super::Calendar;
 use crate::time::FAR_MS;
 
 /// A slice is the time that belongs to the same windows, and is named by the ends of the first and last.
@@ -22,6 +23,7 @@ impl SliceId {
     }
 }
 
+/// Of two slices over the same time, which a rewind can bring about, the older comes first.
 impl Ord for SliceId {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
@@ -43,6 +45,8 @@ pub(crate) struct Grid {
     origin_ms: i64,
     /// How far into a slide windows end.
     overhang_ms: u64,
+    /// If set, it places the windows, and the even hours above only serve to number slices.
+    calendar: Option<Calendar>,
 }
 
 impl Grid {
@@ -52,7 +56,12 @@ impl Grid {
             slide_ms,
             origin_ms: offset_ms - FAR_MS / slide_ms * slide_ms,
             overhang_ms: (size_ms % slide_ms) as u64,
+            calendar: None,
         }
+    }
+
+    pub fn calendar(calendar: Calendar) -> Self {
+        Self { calendar: Some(calendar), ..Self::even(3_600_000, 3_600_000, 0) }
     }
 
     /// Whether a timestamp can be in more than one window.
@@ -62,6 +71,10 @@ impl Grid {
 
     /// The slice of a timestamp and the time that it spans; none in a gap between windows.
     pub fn slice_of(&self, timestamp_ms: i64) -> Option<(SliceId, std::ops::Range<i64>)> {
+        if let Some(calendar) = &self.calendar {
+            let span = calendar.window_of(timestamp_ms);
+            return Some((SliceId { first_end_ms: span.end, last_end_ms: span.end }, span));
+        }
         let last_start_ms = timestamp_ms - (timestamp_ms - self.origin_ms).rem_euclid(self.slide_ms);
         let id = SliceId { first_end_ms: self.end_from(timestamp_ms + 1), last_end_ms: last_start_ms + self.size_ms };
         let span =
@@ -87,12 +100,20 @@ impl Grid {
         u64::try_from(last_ms - first_ms).map_or(0, |span_ms| span_ms / self.slide_ms as u64 + 1)
     }
 
+    /// The same, for any timestamp.
+    pub fn most_windows(&self, spread_ms: i64) -> u64 {
+        (self.size_ms.min(spread_ms) as u64).div_ceil(self.slide_ms as u64)
+    }
+
     /// The first window end at or after a time.
     pub fn end_from(&self, time_ms: i64) -> i64 {
+        if let Some(calendar) = &self.calendar {
+            return calendar.window_of(time_ms - 1).end;
+        }
         time_ms + (self.origin_ms + self.size_ms - time_ms).rem_euclid(self.slide_ms)
     }
 
     pub fn start_of(&self, end_ms: i64) -> i64 {
-        end_ms - self.size_ms
+        self.calendar.as_ref().map_or(end_ms - self.size_ms, |calendar| calendar.window_of(end_ms - 1).start)
     }
 }

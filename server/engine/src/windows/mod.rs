@@ -3,8 +3,11 @@
 //! `reach_ms` is everywhere the watermark as [`crate::time::reach`] gives it.
 
 mod aggregate;
+mod calendar;
+mod definition;
 mod grid;
 mod keyed;
+mod order;
 mod panes;
 mod sessions;
 mod slices;
@@ -12,15 +15,20 @@ mod slices;
 use watermark_proto::v1::Timing;
 
 pub(crate) use self::aggregate::Aggregate;
+pub(crate) use self::calendar::Calendar;
+use self::definition::Definition;
+pub(crate) use self::definition::Early;
 pub(crate) use self::grid::{Grid, SliceId};
-use self::panes::Panes;
+pub(crate) use self::order::Cursor;
+use self::order::{Pass, firing_order, next_to_fire};
 use self::sessions::Sessions;
 use self::slices::Slices;
 use crate::Damage;
 use crate::journal::{Journal, Op, Pack, Unpacker};
 use crate::keys::{KeyId, Keys};
-use crate::output::{Outbox, WindowResult};
+use crate::output::Outbox;
 use crate::spec::{Shape, WindowSpec};
+use crate::time::FAR_MS;
 use crate::warm;
 
 /// What all windows of a stream share.
@@ -60,63 +68,11 @@ impl<'a> Samples<'a> {
     }
 }
 
-/// How far a firing has come. Results go out in order of end, then key.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Cursor {
-    /// Windows that end before this are done.
-    pub end_ms: i64,
-    /// And of those that end there, the keys up to this one.
-    pub key: Option<Box<[u8]>>,
-}
-
-impl Cursor {
-    /// Stands behind all that a watermark has fired.
-    pub fn after(reach_ms: i64) -> Self {
-        Self { end_ms: reach_ms + 2, key: None }
-    }
-
-    fn has_passed(&self, end_ms: i64, key: &[u8]) -> bool {
-        (end_ms, Some(key)) <= (self.end_ms, self.key.as_deref())
-    }
-}
-
 /// How far a checkpoint has come through one definition.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Bookmark {
     slice: Option<SliceId>,
     slot: usize,
-}
-
-/// What slices and sessions both know of their definition.
-#[derive(Debug)]
-struct Definition {
-    index: usize,
-    name: String,
-    lateness_ms: i64,
-    width: usize,
-}
-
-impl Definition {
-    /// Windows that end at or before this have expired.
-    #[inline]
-    fn expired_end_ms(&self, reach_ms: i64) -> i64 {
-        reach_ms + 1 - self.lateness_ms
-    }
-
-    /// Starts a journal entry about this definition.
-    #[inline]
-    fn entry<'a>(&self, op: Op, journal: &'a mut Journal) -> &'a mut Vec<u8> {
-        let out = journal.entry(op);
-        out.index(self.index);
-        out
-    }
-
-    #[inline]
-    fn emit(&self, (start_ms, end_ms): (i64, i64), timing: Timing, panes: &Panes, slot: usize, shared: &mut Shared) {
-        let (head, aggregates) = (panes.heads[slot], panes.aggregates(slot));
-        let (window, key) = (&self.name, shared.keys.text(head.key));
-        shared.outbox.result(&WindowResult { window, key, start_ms, end_ms, timing, count: head.count, aggregates });
-    }
 }
 
 /// The state of one window definition.
@@ -137,7 +93,8 @@ macro_rules! either {
 
 impl Windows {
     pub fn new(index: usize, spec: &WindowSpec, width: usize) -> Self {
-        let definition = Definition { index, name: spec.name.clone(), lateness_ms: spec.lateness_ms, width };
+        let early = spec.early_every_ms.map(|every_ms| Early { every_ms, due_ms: every_ms });
+        let definition = Definition { index, name: spec.name.clone(), lateness_ms: spec.lateness_ms, width, early };
         match &spec.shape {
             Shape::Grid(grid) => Self::Slices(Slices::new(definition, grid.clone())),
             Shape::Session { gap_ms } => Self::Sessions(Sessions::new(definition, *gap_ms)),
@@ -188,7 +145,7 @@ impl Windows {
 
     /// Fires and expires up to a watermark, or until the outbox holds `full_bytes`. Returns whether it is done.
     pub fn fire(&mut self, cursor: &mut Cursor, reach_ms: i64, full_bytes: usize, shared: &mut Shared) -> bool {
-        if !either!(self, state => state.fire(cursor, reach_ms, full_bytes, shared)) {
+        if !either!(self, state => state.fire(cursor, Pass { timing: Timing::OnTime, reach_ms, full_bytes }, shared)) {
             return false;
         }
         let end_ms = self.definition().expired_end_ms(reach_ms);
@@ -198,17 +155,56 @@ impl Windows {
         true
     }
 
+    pub fn early(&mut self) -> Option<&mut Early> {
+        either!(self, state => state.definition.early.as_mut())
+    }
+
+    /// When early results are next due, if any are owed.
+    #[inline]
+    pub fn early_due_ms(&self) -> Option<i64> {
+        self.definition().early.filter(|_| either!(self, state => state.any_changed())).map(|early| early.due_ms)
+    }
+
+    /// Like [`Self::fire`], for the early results of the windows after the cursor.
+    pub fn fire_early(&mut self, cursor: &mut Cursor, full_bytes: usize, shared: &mut Shared) -> bool {
+        let pass = Pass { timing: Timing::Early, reach_ms: FAR_MS, full_bytes };
+        let done = either!(self, state => state.fire(cursor, pass, shared));
+        if done {
+            either!(self, state => state.forget_changes());
+            self.definition().entry(Op::EarlyDone, &mut shared.journal);
+        }
+        done
+    }
+
+    /// Opens again the windows that a watermark falling from `from_ms` to `to_ms` has not reached.
+    pub fn rewind(&mut self, from_ms: i64, to_ms: i64, shared: &mut Shared) {
+        self.save(shared);
+        if let Self::Slices(slices) = self {
+            let expired_end_ms = slices.definition.expired_end_ms(from_ms);
+            slices.reopen(expired_end_ms, &mut shared.keys);
+            slices.definition.entry(Op::Reopen, &mut shared.journal).signed(expired_end_ms);
+        }
+        self.reschedule(to_ms);
+    }
+
+    /// The end of the first window that has events and has not fired.
+    pub fn next_end_ms(&self, reach_ms: i64) -> Option<i64> {
+        either!(self, state => state.next_window(reach_ms + 2))
+    }
+
     pub fn can_refire(&self) -> bool {
         self.definition().lateness_ms > 0
     }
 
     /// The most `LATE` results that an event can fire while the watermark is from `lowest_ms` to `highest_ms`.
-    pub fn most_refirings(&self, timestamp_ms: i64, lowest_ms: i64, highest_ms: i64) -> u64 {
+    /// Its timestamp may not be known yet.
+    pub fn most_refirings(&self, timestamp_ms: Option<i64>, lowest_ms: i64, highest_ms: i64) -> u64 {
         let definition = self.definition();
-        match self {
-            _ if timestamp_ms > highest_ms => 0,
-            Self::Sessions(_) => 1,
-            Self::Slices(slices) => {
+        match (self, timestamp_ms) {
+            _ if timestamp_ms > Some(highest_ms) => 0,
+            (Self::Sessions(_), _) => 1,
+            (Self::Slices(slices), None) => slices.grid.most_windows(definition.lateness_ms),
+            (Self::Slices(slices), Some(timestamp_ms)) => {
                 let ends_ms = definition.expired_end_ms(lowest_ms) + 1..=highest_ms + 1;
                 slices.grid.count_windows(timestamp_ms, ends_ms, definition.lateness_ms)
             }
@@ -233,6 +229,13 @@ impl Windows {
         either!(self, state => state.save(shared));
     }
 
+    /// Writes how long it is until the next early results. After a replay, that is what `due_ms` holds.
+    pub fn save_early(&self, steady_ms: i64, journal: &mut Journal) {
+        if let Some(early) = self.definition().early {
+            self.definition().entry(Op::EarlyDue, journal).signed(early.due_ms - steady_ms);
+        }
+    }
+
     /// Writes panes from the bookmark on, until the journal holds `full_bytes`. Returns whether all are written.
     pub fn checkpoint(&mut self, bookmark: &mut Bookmark, full_bytes: usize, shared: &mut Shared) -> bool {
         either!(self, state => state.checkpoint(bookmark, full_bytes, shared))
@@ -253,6 +256,15 @@ impl Windows {
                 either!(windows, state => state.expire(end_ms, keys));
                 Ok(())
             }
+            (windows, Op::EarlyDue) => {
+                windows.early().ok_or(Damage("a window has no early results"))?.due_ms = from.time()?;
+                Ok(())
+            }
+            (windows, Op::EarlyDone) => {
+                either!(windows, state => state.forget_changes());
+                Ok(())
+            }
+            (Self::Slices(state), Op::Reopen) => from.time().map(|expired_end_ms| state.reopen(expired_end_ms, keys)),
             (Self::Slices(state), Op::Slice | Op::PaneEvent | Op::Pane) => state.replay(op, from, slices, keys),
             (Self::Sessions(state), Op::SessionEvent | Op::Session) => state.replay(op, from, keys),
             _ => Err(Damage("an entry does not fit its kind of window")),
@@ -263,33 +275,4 @@ impl Windows {
     pub fn reschedule(&mut self, reach_ms: i64) {
         either!(self, state => state.reschedule(reach_ms));
     }
-}
-
-/// Takes the next slot from a [`firing_order`], now and then loading the panes and keys that come after it.
-#[inline]
-fn next_to_fire(order: &mut Vec<u32>, panes: &Panes, keys: &Keys) -> Option<usize> {
-    if order.len().is_multiple_of(warm::BLOCK) {
-        panes.warm_with_keys(&order[order.len().saturating_sub(warm::BLOCK)..], keys);
-    }
-    order.pop().map(|slot| slot as usize)
-}
-
-/// Sorts slots into the reverse of firing order, so that the next to fire can be popped.
-fn firing_order(
-    slots: impl Iterator<Item = usize>,
-    end_ms: impl Fn(usize) -> i64,
-    panes: &Panes,
-    cursor: &Cursor,
-    keys: &Keys,
-) -> Vec<u32> {
-    let text = |slot: u32| keys.text(panes.heads[slot as usize].key);
-    let slots: Vec<_> = slots.map(|slot| slot as u32).collect();
-    let mut order = Vec::with_capacity(slots.len());
-    for block in slots.chunks(warm::BLOCK) {
-        keys.warm(block.iter().map(|&slot| panes.heads[slot as usize].key));
-        let waiting = block.iter().filter(|&&slot| !cursor.has_passed(end_ms(slot as usize), text(slot)));
-        order.extend(waiting.map(|&slot| ((end_ms(slot as usize), keys.prefix(panes.heads[slot as usize].key)), slot)));
-    }
-    order.sort_unstable_by(|one, other| other.0.cmp(&one.0).then_with(|| text(other.1).cmp(text(one.1))));
-    order.iter().map(|&(_, slot)| slot).collect()
 }

@@ -13,6 +13,8 @@ pub(super) struct Head {
     record: u16,
     /// Whether the journal lacks some of its events, so that the next save must write it whole.
     pub unsaved: bool,
+    /// Whether it has had an event since the last early results. Only kept up if the definition has them.
+    pub changed: bool,
     pub count: u64,
 }
 
@@ -49,7 +51,7 @@ impl Panes {
     /// Makes `slot` an empty pane: either an existing slot or the next.
     #[inline]
     pub fn reset(&mut self, slot: usize, key: KeyId) {
-        let head = Head { key, record: 0, unsaved: false, count: 0 };
+        let head = Head { key, record: 0, unsaved: false, changed: false, count: 0 };
         if slot < self.len() {
             self.heads[slot] = head;
             self.aggregates_mut(slot).fill(Aggregate::EMPTY);
@@ -118,6 +120,7 @@ impl Panes {
 
     #[inline]
     pub fn merge(&mut self, slot: usize, other: &Self, other_slot: usize) {
+        self.heads[slot].changed |= other.heads[other_slot].changed;
         self.heads[slot].count = self.heads[slot].count.wrapping_add(other.heads[other_slot].count);
         for (aggregate, later) in self.aggregates_mut(slot).iter_mut().zip(other.aggregates(other_slot)) {
             aggregate.merge(later);

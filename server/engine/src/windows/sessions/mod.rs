@@ -1,8 +1,11 @@
 //! Session windows: each event opens one, which merges with all that it overlaps or touches.
 
 mod earlier;
+mod firing;
 mod schedule;
 mod stored;
+
+use std::collections::BTreeSet;
 
 use slab::Slab;
 use smallvec::SmallVec;
@@ -11,7 +14,7 @@ use watermark_proto::v1::Timing;
 use self::earlier::Earlier;
 use self::schedule::Schedule;
 use super::panes::Panes;
-use super::{Cursor, Definition, Sample, Samples, Shared, firing_order, next_to_fire};
+use super::{Definition, Sample, Samples, Shared};
 use crate::keys::{KeyId, Keys};
 use crate::time::TIMESTAMPS_MS;
 use crate::warm;
@@ -36,6 +39,8 @@ pub(crate) struct Sessions {
     earlier: Earlier,
     schedule: Schedule,
     unsaved: Vec<u32>,
+    /// Those that have changed since the last early results.
+    changed: BTreeSet<usize>,
     /// What is left of a firing that has paused.
     firing: Vec<u32>,
 }
@@ -51,6 +56,7 @@ impl Sessions {
             latest: Vec::new(),
             schedule: Schedule::default(),
             unsaved: Vec::new(),
+            changed: BTreeSet::new(),
             firing: Vec::new(),
         }
     }
@@ -65,6 +71,7 @@ impl Sessions {
         }
         let (slot, bridged) = self.cover(found, sample.key, start_ms, end_ms, &mut shared.keys);
         self.panes.add(slot, sample.timestamp_ms, sample.values);
+        self.set_changed(slot, true);
         self.log_event(slot, bridged, sample, shared);
         let session = self.slab[slot];
         if session.end_ms - 1 <= reach_ms {
@@ -169,6 +176,7 @@ impl Sessions {
             self.earlier.remove(key, self.slab[unlisted].start_ms);
         }
         self.panes.heads[slot].unsaved = false;
+        self.set_changed(slot, false);
         self.schedule.remove(self.slab.remove(slot).due_ms, slot);
         keys.release(key);
     }
@@ -194,24 +202,6 @@ impl Sessions {
     #[inline]
     pub(super) fn due_ms(&self) -> i64 {
         self.schedule.first_ms().unwrap_or(i64::MAX)
-    }
-
-    pub(super) fn fire(&mut self, cursor: &mut Cursor, reach_ms: i64, full_bytes: usize, shared: &mut Shared) -> bool {
-        if self.firing.is_empty() {
-            let end_ms = |slot: usize| self.slab[slot].end_ms;
-            let reached = self.schedule.due(reach_ms).filter(|&slot| end_ms(slot) - 1 <= reach_ms);
-            self.firing = firing_order(reached, end_ms, &self.panes, cursor, &shared.keys);
-        }
-        while let Some(slot) = next_to_fire(&mut self.firing, &self.panes, &shared.keys) {
-            let Session { start_ms, end_ms, .. } = self.slab[slot];
-            self.definition.emit((start_ms, end_ms), Timing::OnTime, &self.panes, slot, shared);
-            if shared.outbox.unsaved_bytes >= full_bytes {
-                *cursor = Cursor { end_ms, key: Some(shared.keys.text(self.panes.heads[slot].key).into()) };
-                return false;
-            }
-        }
-        self.firing = Vec::new();
-        true
     }
 
     /// Drops the sessions that end at or before `end_ms`, and returns the latest such end.

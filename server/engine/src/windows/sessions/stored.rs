@@ -26,8 +26,7 @@ impl Sessions {
         self.definition.entry(Op::Session, &mut shared.journal).bytes(key);
         shared.journal.relative_time(self.slab[slot].start_ms);
         shared.journal.relative_time(self.slab[slot].end_ms);
-        self.panes.heads[slot].unsaved = false;
-        self.panes.pack(slot, &mut shared.journal);
+        self.definition.pack(&mut self.panes, slot, &mut shared.journal);
     }
 
     pub(in crate::windows) fn save(&mut self, shared: &mut Shared) {
@@ -74,6 +73,11 @@ impl Sessions {
             return Err(Damage("a session is shorter than its gap"));
         }
         let (slot, _) = self.cover(self.last_touching(key, start_ms, end_ms), key, start_ms, end_ms, keys);
-        if op == Op::Session { self.panes.unpack(slot, from) } else { self.panes.unpack_event(slot, start_ms, from) }
+        let changed = match op {
+            Op::Session => self.definition.unpack(&mut self.panes, slot, from)?,
+            _ => self.panes.unpack_event(slot, start_ms, from).map(|()| true)?,
+        };
+        self.set_changed(slot, changed);
+        Ok(())
     }
 }

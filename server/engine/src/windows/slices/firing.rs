@@ -5,7 +5,7 @@ use watermark_proto::v1::Timing;
 use super::Slices;
 use crate::windows::keyed::KeyedPanes;
 use crate::windows::panes::Panes;
-use crate::windows::{Cursor, Shared, SliceId, firing_order, next_to_fire};
+use crate::windows::{Cursor, Pass, Shared, SliceId, firing_order, next_to_fire};
 
 /// The window that is going out. It outlasts a pause, and is worked out again after a restart.
 #[derive(Debug)]
@@ -17,19 +17,13 @@ pub(super) struct Firing {
 }
 
 impl Slices {
-    pub(in crate::windows) fn fire(
-        &mut self,
-        cursor: &mut Cursor,
-        reach_ms: i64,
-        full_bytes: usize,
-        shared: &mut Shared,
-    ) -> bool {
-        while let Some(mut firing) = self.firing.take().or_else(|| self.prepare(cursor, reach_ms, shared)) {
+    pub(in crate::windows) fn fire(&mut self, cursor: &mut Cursor, pass: Pass, shared: &mut Shared) -> bool {
+        while let Some(mut firing) = self.firing.take().or_else(|| self.prepare(cursor, pass, shared)) {
             let span = (self.grid.start_of(firing.end_ms), firing.end_ms);
             let panes = firing.merged.as_ref().unwrap_or_else(|| self.only_slice(firing.end_ms));
             while let Some(slot) = next_to_fire(&mut firing.order, panes, &shared.keys) {
-                self.definition.emit(span, Timing::OnTime, panes, slot, shared);
-                if shared.outbox.unsaved_bytes >= full_bytes {
+                self.definition.emit(span, pass.timing, panes, slot, shared);
+                if shared.outbox.unsaved_bytes >= pass.full_bytes {
                     let key = shared.keys.text(panes.heads[slot].key);
                     *cursor = Cursor { end_ms: firing.end_ms, key: Some(key.into()) };
                     self.firing = Some(firing);
@@ -41,11 +35,14 @@ impl Slices {
         true
     }
 
-    fn prepare(&mut self, cursor: &Cursor, reach_ms: i64, shared: &Shared) -> Option<Box<Firing>> {
-        let end_ms = self.next_window(cursor.end_ms).filter(|end_ms| end_ms - 1 <= reach_ms)?;
+    fn prepare(&mut self, cursor: &Cursor, pass: Pass, shared: &Shared) -> Option<Box<Firing>> {
+        let early = pass.timing == Timing::Early;
+        let end_ms = if early { self.next_changed_window(cursor.end_ms) } else { self.next_window(cursor.end_ms) };
+        let end_ms = end_ms.filter(|end_ms| end_ms - 1 <= pass.reach_ms)?;
         let merged = self.grid.overlaps().then(|| self.merge_window(end_ms));
         let panes = merged.as_ref().unwrap_or_else(|| self.only_slice(end_ms));
-        let order = firing_order(0..panes.len(), |_| end_ms, panes, cursor, &shared.keys);
+        let slots = (0..panes.len()).filter(|&slot| !early || panes.heads[slot].changed);
+        let order = firing_order(slots, |_| end_ms, panes, cursor, &shared.keys);
         Some(Box::new(Firing { end_ms, merged, order }))
     }
 

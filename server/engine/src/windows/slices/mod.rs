@@ -1,11 +1,13 @@
 //! Windows on a grid. An event is added to one slice, and a window merges its slices when it fires.
 
 mod blocks;
+mod early;
 mod firing;
 mod refiring;
+mod reopening;
 mod stored;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use slab::Slab;
@@ -60,6 +62,8 @@ pub(crate) struct Slices {
     /// By the low bits of its number: a slice that has had an event lately, and the time that it spans.
     recent: Vec<(Range<i64>, usize)>,
     unsaved: Vec<usize>,
+    /// The slices with panes that have changed since the last early results.
+    changed: BTreeSet<SliceId>,
     panes: usize,
     /// No watermark below this fires or expires anything.
     due_ms: i64,
@@ -77,6 +81,7 @@ impl Slices {
             order: BTreeMap::new(),
             recent: Vec::new(),
             unsaved: Vec::new(),
+            changed: BTreeSet::new(),
             panes: 0,
             due_ms: i64::MAX,
             firing: None,
@@ -96,6 +101,9 @@ impl Slices {
         let has_fired = slice.id.first_end_ms - 1 <= reach_ms;
         if !slice.keyed.panes.heads[slot].unsaved {
             self.log_event(at, slot, sample, shared);
+        }
+        if self.definition.early.is_some() {
+            self.set_changed(at, slot, true);
         }
         if has_fired {
             self.refire(at, slot, reach_ms, shared);
@@ -157,6 +165,7 @@ impl Slices {
             self.panes -= slice.keyed.panes.len();
             self.blocks.forget(slice.id);
             self.recent.clear();
+            self.changed.remove(&slice.id);
             latest_ms = Some(slice.id.last_end_ms);
         }
         if self.order.is_empty() {
@@ -178,8 +187,12 @@ impl Slices {
     }
 
     /// The end of the first window with events that ends at or after `from_ms`.
-    fn next_window(&self, from_ms: i64) -> Option<i64> {
-        let mut later = self.order.range(SliceId::before(from_ms)..).map(|(id, _)| id);
+    pub(super) fn next_window(&self, from_ms: i64) -> Option<i64> {
+        self.first_window(self.order.range(SliceId::before(from_ms)..).map(|(id, _)| id), from_ms)
+    }
+
+    /// The same among some slices, which come in order and all reach `from_ms`.
+    fn first_window<'a>(&self, mut later: impl Iterator<Item = &'a SliceId>, from_ms: i64) -> Option<i64> {
         let first = later.next()?;
         if !self.grid.overlaps() {
             return Some(first.last_end_ms);

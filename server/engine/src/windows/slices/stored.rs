@@ -30,8 +30,7 @@ impl Slice {
     #[inline]
     fn save_pane(&mut self, slot: usize, definition: &Definition, shared: &mut Shared) {
         self.entry(Op::Pane, slot, definition, shared);
-        self.keyed.panes.heads[slot].unsaved = false;
-        self.keyed.panes.pack(slot, &mut shared.journal);
+        definition.pack(&mut self.keyed.panes, slot, &mut shared.journal);
     }
 }
 
@@ -108,6 +107,13 @@ impl Slices {
         let (at, key) = (self.open_slice(id), keys.intern(from.name()?));
         let slot = self.slab[at].open_pane(key, &mut self.blocks, &mut self.panes, keys);
         let panes = &mut self.slab[at].keyed.panes;
-        if op == Op::Pane { panes.unpack(slot, from) } else { panes.unpack_event(slot, from.relative_time()?, from) }
+        let changed = match op {
+            Op::Pane => self.definition.unpack(panes, slot, from)?,
+            _ => panes.unpack_event(slot, from.relative_time()?, from).map(|()| true)?,
+        };
+        if self.definition.early.is_some() {
+            self.set_changed(at, slot, changed);
+        }
+        Ok(())
     }
 }
