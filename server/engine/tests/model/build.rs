@@ -7,6 +7,8 @@ use watermark_proto::v1::{self, Batch, Control, Event, control::Kind, strategy::
 pub const FIRST_TIMESTAMP: i64 = -62_135_596_800_000;
 /// The last millisecond of the year 9999.
 pub const LAST_TIMESTAMP: i64 = 253_402_300_799_999;
+pub const HOUR: i64 = 3_600_000;
+pub const DAY: i64 = 24 * HOUR;
 
 pub fn duration(ms: i64) -> Option<Duration> {
     Some(Duration { seconds: ms / 1000, nanos: (ms % 1000) as i32 * 1_000_000 })
@@ -41,12 +43,17 @@ pub fn source_only() -> Generator {
     Generator::SourceOnly(v1::SourceOnly {})
 }
 
+pub fn adaptive(late_fraction: f64, min_bound: i64, max_bound: i64) -> Generator {
+    Generator::Adaptive(v1::Adaptive { late_fraction, min_bound: duration(min_bound), max_bound: duration(max_bound) })
+}
+
 /// A stream on a manual clock whose windows, each with its allowed lateness, are named `w0`, `w1` and so on.
 pub fn stream(windows: impl IntoIterator<Item = (window::Kind, i64)>) -> v1::Stream {
     let windows = windows.into_iter().enumerate().map(|(index, (kind, lateness))| v1::Window {
         name: format!("w{index}"),
         kind: Some(kind),
         allowed_lateness: duration(lateness),
+        early_every: None,
     });
     v1::Stream {
         name: "stream".into(),
@@ -67,6 +74,10 @@ pub fn sliding(size: i64, slide: i64, offset: i64) -> window::Kind {
 
 pub fn session(gap: i64) -> window::Kind {
     window::Kind::Session(v1::Session { gap: duration(gap) })
+}
+
+pub fn calendar(unit: v1::CalendarUnit, zone: &str) -> window::Kind {
+    window::Kind::Calendar(v1::Calendar { unit: unit.into(), time_zone: zone.into() })
 }
 
 pub fn event(partition: &str, key: &str, timestamp: i64) -> Event {
@@ -99,6 +110,10 @@ pub fn remove_partition(partition: &str) -> Kind {
 
 pub fn advance_clock(to_ms: i64) -> Kind {
     Kind::AdvanceClock(v1::AdvanceClock { to_ms })
+}
+
+pub fn rewind(to_ms: i64) -> Kind {
+    Kind::Rewind(v1::Rewind { to_ms })
 }
 
 pub fn finish() -> Kind {

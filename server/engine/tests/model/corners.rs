@@ -3,21 +3,12 @@
 use watermark_engine::{Budget, Refusal};
 use watermark_proto::v1::{self, Aggregate, Event, output::Kind, strategy::Generator, window};
 
-use crate::brief::NOTHING;
+use crate::brief::{NOTHING, at, watermark};
 use crate::build::*;
 use crate::owner::{Interruption, Owner};
 
 fn start(generator: Generator, windows: impl IntoIterator<Item = (window::Kind, i64)>) -> Owner {
     Owner::new(&strategy(generator), &stream(windows), 200, 0)
-}
-
-/// Events of the key `k` in the partition `p`.
-fn at(timestamps: &[i64]) -> v1::Batch {
-    events(timestamps.iter().map(|&timestamp| event("p", "k", timestamp)))
-}
-
-fn watermark(timestamp: i64) -> v1::Batch {
-    controls([source_watermark("p", timestamp)])
 }
 
 fn clock(to_ms: i64) -> v1::Batch {

@@ -7,7 +7,7 @@ use watermark_engine::{Batch, Budget, Engine, Layout, Now, Recovery, Refusal, Ru
 use watermark_proto::v1::{self, output::Kind};
 
 /// Far more than any test's step has outputs, so that an engine that goes in circles fails and does not hang.
-const MAX_PAUSES: usize = 20_000;
+const MAX_PAUSES: usize = 200_000;
 
 /// What befalls the engine when it hands back control, in the middle of its work or at the end.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,6 +82,12 @@ impl Owner {
 
     pub fn set_interval(&mut self, interval: i64) {
         self.engine.set_interval(interval);
+        self.work();
+    }
+
+    pub fn switch(&mut self, strategy: &v1::Strategy) {
+        self.rules = Arc::new(Rules::new(strategy).expect("a valid strategy"));
+        self.engine.set_rules(self.rules.clone());
         self.work();
     }
 

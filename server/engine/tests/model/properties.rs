@@ -8,46 +8,128 @@ use proptest::{
     sample,
     test_runner::{Config, RngSeed, TestError, TestRunner, contextualize_config},
 };
-use prost::Message;
 use watermark_engine::Budget;
-use watermark_proto::v1::{self, Batch, control, output::Kind};
+use watermark_proto::v1::{self, Batch, control};
 
 use crate::build;
 use crate::owner::{Interruption, Owner, Tally};
-use crate::scenario::{Scenario, Step, scenarios};
-use crate::stream::{Model, Refusal};
-
-/// Sums of its small multiples are exact in any order, so the model's must match to the last bit.
-const EXACT: f64 = 0.25;
-/// Sums of its multiples depend on the order of addition.
-const INEXACT: f64 = 0.1;
+use crate::referee::{
+    Coverage, assert_same_outputs, assert_same_sequence, explanation, play, predict, status, take_step,
+};
+use crate::scenario::{Precision, Scenario, Step, Theme, scenarios};
+use crate::stream::Model;
 
 #[test]
 fn the_engine_agrees_with_the_model_across_restores() {
-    let tallies = RefCell::new(Vec::new());
-    check((scenarios(EXACT), disturbances()), |(scenario, (budget, interruptions))| {
-        let mut model = Model::new(&scenario.strategy, &scenario.stream, scenario.interval, 0);
-        let mut owner = owner_of(&scenario);
-        owner.disturb(budget, &interruptions);
-        let mut expected = Vec::new();
-        for step in &scenario.steps {
-            expected.extend(take_step(&mut owner, &mut model, step));
-        }
-        owner.save();
-        assert_same_outputs(owner.read(), expected);
-        tallies.borrow_mut().push(owner.tally);
-    });
-    assert_hard_cases_came_up(&tallies.into_inner());
+    agree_with_the_model(Theme::Everything).assert_complete();
+}
+
+#[test]
+fn the_engine_agrees_with_the_model_across_many_rewinds() {
+    agree_with_the_model(Theme::Rewinds);
+}
+
+#[test]
+fn the_engine_agrees_with_the_model_on_large_batches() {
+    agree_with_the_model(Theme::Bulk);
 }
 
 #[test]
 fn restores_and_budgets_change_no_byte_of_the_outputs() {
+    change_no_byte(Theme::Everything);
+}
+
+#[test]
+fn restores_and_budgets_change_no_byte_across_many_rewinds() {
+    change_no_byte(Theme::Rewinds);
+}
+
+#[test]
+fn restores_and_budgets_change_no_byte_of_large_batches() {
+    change_no_byte(Theme::Bulk);
+}
+
+/// The model's clock ticks every millisecond, while the engine sleeps through whatever it says it may.
+#[test]
+fn sleeping_until_each_deadline_misses_no_emit() {
+    check(Theme::Everything, scenarios(Theme::Everything, Precision::Modelled), |scenario| {
+        let Scenario { strategy, stream, interval, clock_origin, steps } = scenario;
+        let stream = v1::Stream { manual_clock: false, ..stream };
+        let mut model = Model::new(&strategy, &stream, interval, clock_origin);
+        let mut owner = Owner::new(&strategy, &stream, interval, clock_origin);
+        let mut expected = Vec::new();
+        for mut step in steps {
+            if let Step::Batch(batch) = &mut step {
+                let from_ms = owner.now.wall_ms;
+                let to_ms = take_clock_readings(batch).fold(from_ms, i64::max);
+                expected.extend(model.tick_until(to_ms));
+                owner.sleep(to_ms - from_ms);
+            }
+            expected.extend(take_step(&mut owner, &mut model, &step));
+        }
+        assert_same_outputs(owner.read(), &expected);
+    });
+}
+
+#[test]
+fn an_adaptive_watermark_stays_between_those_of_its_two_bounds() {
+    let strictly_between = RefCell::new(0);
+    let inputs = (scenarios(Theme::Bulk, Precision::Modelled), 0.01..0.6, 0..10i64, 1..700i64);
+    check(Theme::Bulk, inputs, |(mut scenario, late_fraction, min_bound, leeway)| {
+        scenario.stream.windows.clear();
+        scenario.steps.retain(|step| !matches!(step, Step::Switch(_)));
+        let with = |generator| v1::Strategy { generator: Some(generator), ..scenario.strategy.clone() };
+        let model = |bound| Model::new(&with(build::bounded(bound)), &scenario.stream, scenario.interval, 0);
+        let (mut slow, mut fast) = (model(min_bound + leeway), model(min_bound));
+        let adaptive = with(build::adaptive(late_fraction, min_bound, min_bound + leeway));
+        let mut owner = Owner::new(&adaptive, &scenario.stream, scenario.interval, 0);
+        for step in &scenario.steps {
+            let refusals = [predict(&mut slow, step).err(), predict(&mut fast, step).err()];
+            let refusal = play(&mut owner, step).err();
+            assert!(refusals.iter().all(|expected| *expected == refusal), "refusal of {step:?}");
+            let bounds = slow.status().partitions.into_iter().zip(fast.status().partitions);
+            for (own, (slow, fast)) in status(&owner).partitions.into_iter().zip(bounds) {
+                let (own, least, most) = (own.watermark_ms, slow.watermark_ms, fast.watermark_ms);
+                assert!(least <= own && own <= most, "{own:?} is not within {least:?} and {most:?}");
+                *strictly_between.borrow_mut() += usize::from(least < own && own < most);
+            }
+        }
+    });
+    assert!(strictly_between.into_inner() > 0, "no bound was ever learned");
+}
+
+fn agree_with_the_model(theme: Theme) -> Coverage {
+    let (tallies, coverage) = (RefCell::new(Vec::new()), RefCell::new(Coverage::default()));
+    check(
+        theme,
+        (scenarios(theme, Precision::Modelled), disturbances(theme)),
+        |(scenario, (budget, interruptions))| {
+            let mut model = Model::new(&scenario.strategy, &scenario.stream, scenario.interval, 0);
+            let mut owner = owner_of(&scenario);
+            owner.disturb(budget, &interruptions);
+            let mut expected = Vec::new();
+            for step in &scenario.steps {
+                let outputs = take_step(&mut owner, &mut model, step);
+                coverage.borrow_mut().note(&outputs, model.explain().hold());
+                expected.extend(outputs);
+            }
+            owner.save();
+            assert_same_outputs(owner.read(), &expected);
+            tallies.borrow_mut().push(owner.tally);
+        },
+    );
+    assert_hard_cases_came_up(&tallies.into_inner());
+    coverage.into_inner()
+}
+
+fn change_no_byte(theme: Theme) {
     let tallies = RefCell::new(Vec::new());
-    check((scenarios(INEXACT), disturbances()), |(scenario, (budget, interruptions))| {
+    check(theme, (scenarios(theme, Precision::Free), disturbances(theme)), |(scenario, (budget, interruptions))| {
         let (mut calm, mut disturbed) = (owner_of(&scenario), owner_of(&scenario));
         disturbed.disturb(budget, &interruptions);
         for step in &scenario.steps {
             assert_eq!(play(&mut disturbed, step), play(&mut calm, step));
+            assert_eq!(explanation(&disturbed), explanation(&calm));
         }
         disturbed.save();
         assert_eq!(disturbed.engine.status(), calm.engine.status());
@@ -58,32 +140,13 @@ fn restores_and_budgets_change_no_byte_of_the_outputs() {
     assert_hard_cases_came_up(&tallies.into_inner());
 }
 
-/// The model's clock ticks every millisecond, while the engine sleeps through whatever it says it may.
-#[test]
-fn sleeping_until_each_deadline_misses_no_emit() {
-    check(scenarios(EXACT), |Scenario { mut strategy, stream, interval, clock_origin, steps }| {
-        strategy.max_future_skew = strategy.max_future_skew.or(build::duration(0));
-        let mut model = Model::new(&strategy, &stream, interval, clock_origin);
-        let mut owner = Owner::new(&strategy, &v1::Stream { manual_clock: false, ..stream }, interval, clock_origin);
-        let mut expected = Vec::new();
-        for mut step in steps {
-            if let Step::Batch(batch) = &mut step {
-                let from_ms = owner.now.wall_ms;
-                let to_ms = take_clock_readings(batch).fold(from_ms, i64::max);
-                if !owner.engine.is_finished() {
-                    let ticks = build::controls((from_ms + 1..=to_ms).map(build::advance_clock));
-                    expected.extend(model.apply(&ticks).expect("the clock goes forwards"));
-                    owner.sleep(to_ms - from_ms);
-                }
-            }
-            expected.extend(take_step(&mut owner, &mut model, &step));
-        }
-        assert_same_outputs(owner.read(), expected);
-    });
-}
-
-fn check<S: Strategy>(inputs: S, property: impl Fn(S::Value)) {
-    let config = Config { cases: 128, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
+fn check<S: Strategy>(theme: Theme, inputs: S, property: impl Fn(S::Value)) {
+    let cases = match theme {
+        Theme::Everything => 128,
+        Theme::Rewinds => 64,
+        Theme::Bulk => 24,
+    };
+    let config = Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
     let outcome = TestRunner::new(contextualize_config(config)).run(&inputs, |input| {
         property(input);
         Ok(())
@@ -95,8 +158,11 @@ fn check<S: Strategy>(inputs: S, property: impl Fn(S::Value)) {
 }
 
 /// Budgets so small that firing pauses between two results, and a checkpoint takes a record for each pane.
-fn disturbances() -> impl Strategy<Value = (Budget, Vec<Interruption>)> {
-    let sizes = |sizes: &'static [usize]| sample::select(sizes);
+///
+/// Large batches get a multiple of them, or restoring their state would take all the time.
+fn disturbances(theme: Theme) -> impl Strategy<Value = (Budget, Vec<Interruption>)> {
+    let scale = if theme == Theme::Bulk { 100 } else { 1 };
+    let sizes = |sizes: &'static [usize]| sample::select(sizes).prop_map(move |size| size * scale);
     let budget =
         (sizes(&[1, 3, 1000]), sizes(&[1, 100, 1000, 1 << 20]), sizes(&[1, 1, 60, 1 << 20]), sizes(&[0, 0, 2000]))
             .prop_map(|(steps, output_bytes, checkpoint_piece_bytes, checkpoint_slack_bytes)| Budget {
@@ -114,35 +180,6 @@ fn owner_of(scenario: &Scenario) -> Owner {
     Owner::new(&scenario.strategy, &scenario.stream, scenario.interval, 0)
 }
 
-fn play(owner: &mut Owner, step: &Step) -> Result<(), Refusal> {
-    match step {
-        Step::Batch(batch) => owner.apply(batch).map_err(|refusal| match refusal {
-            watermark_engine::Refusal::Invalid(_) => Refusal::Invalid,
-            watermark_engine::Refusal::Finished => Refusal::Finished,
-        }),
-        Step::SetInterval(interval) => {
-            owner.set_interval(*interval);
-            Ok(())
-        }
-    }
-}
-
-/// Plays a step on both and returns the model's outputs. The status has `next_offset`, which ties outputs to steps.
-fn take_step(owner: &mut Owner, model: &mut Model, step: &Step) -> Vec<Kind> {
-    let expected = match step {
-        Step::Batch(batch) => model.apply(batch),
-        Step::SetInterval(interval) => {
-            model.set_interval(*interval);
-            Ok(Vec::new())
-        }
-    };
-    assert_eq!(play(owner, step).err().as_ref(), expected.as_ref().err(), "refusal of {step:?}");
-    let mut status = owner.engine.status();
-    status.partitions.sort_by(|a, b| a.name.cmp(&b.name));
-    assert_eq!(status, model.status(), "after {step:?}, where the model gives {expected:?}");
-    expected.unwrap_or_default()
-}
-
 /// Takes the `advance_clock` controls out of a batch.
 fn take_clock_readings(batch: &mut Batch) -> impl Iterator<Item = i64> {
     let reading = |control: &v1::Control| match control.kind {
@@ -153,36 +190,6 @@ fn take_clock_readings(batch: &mut Batch) -> impl Iterator<Item = i64> {
         .controls
         .extract_if(.., move |control| reading(control).is_some())
         .filter_map(move |control| reading(&control))
-}
-
-fn assert_same_outputs(engine: Vec<Kind>, model: Vec<Kind>) {
-    assert_same_sequence(&canonical(engine), &canonical(model));
-}
-
-/// Drops what the rules leave open: the wording of `detail`, and the order in which the partitions of one emit turn idle.
-fn canonical(mut outputs: Vec<Kind>) -> Vec<Kind> {
-    let turns_idle = |output: &Kind| match output {
-        Kind::Idleness(change) if change.idle => Some(change.partition.clone()),
-        _ => None,
-    };
-    for run in outputs.chunk_by_mut(|a, b| turns_idle(a).is_some() && turns_idle(b).is_some()) {
-        run.sort_by_key(turns_idle);
-    }
-    for output in &mut outputs {
-        if let Kind::Rejected(rejected) = output {
-            rejected.detail.clear();
-        }
-    }
-    outputs
-}
-
-/// Compares encodings, since NaN does not equal itself.
-fn assert_same_sequence(got: &[Kind], expected: &[Kind]) {
-    let encoded = |kind: &Kind| v1::Output { offset: 0, kind: Some(kind.clone()) }.encode_to_vec();
-    for (index, (got, expected)) in got.iter().zip(expected).enumerate() {
-        assert!(encoded(got) == encoded(expected), "output {index} is {got:?}, not {expected:?}");
-    }
-    assert_eq!(got.len(), expected.len(), "the number of outputs");
 }
 
 fn assert_hard_cases_came_up(tallies: &[Tally]) {

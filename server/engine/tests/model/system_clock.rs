@@ -8,7 +8,6 @@ use crate::build::*;
 use crate::owner::Owner;
 
 const CREATED: i64 = 1_700_000_000_000;
-const HOUR: i64 = 3_600_000;
 
 /// A stream with no windows that emits every 200 ms.
 fn start(generator: Generator, idle_timeout: Option<i64>) -> Owner {

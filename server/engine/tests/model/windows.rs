@@ -1,23 +1,33 @@
 //! The model's windows: each keeps its own events, and every question is answered by looking at all of them.
 
+use std::{collections::BTreeMap, mem, rc::Rc};
+
 use watermark_proto::v1::{self, Aggregate, Timing, WindowResult, window::Kind};
 
 use crate::build::millis;
+use crate::calendar;
 
 /// An event as a window holds it.
-#[derive(Clone)]
 pub struct Member {
     pub timestamp: i64,
     pub arrival: u64,
     pub values: Vec<f64>,
 }
 
-/// One unexpired window of one key.
-struct Pane {
+/// Names one window of one key, and sorts in the order of firing.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    end: i64,
     key: String,
     start: i64,
-    end: i64,
-    members: Vec<Member>,
+}
+
+/// What one unexpired window of one key holds.
+#[derive(Default)]
+struct Pane {
+    members: Vec<Rc<Member>>,
+    /// Whether an event has joined since the last round of early results.
+    changed: bool,
 }
 
 /// One window definition and its unexpired windows.
@@ -25,7 +35,10 @@ pub struct Windows {
     pub name: String,
     kind: Kind,
     lateness: i64,
-    panes: Vec<Pane>,
+    early_every: Option<i64>,
+    /// The clock at the last round of early results, or at creation.
+    early_at: i64,
+    panes: BTreeMap<Place, Pane>,
 }
 
 /// What one definition made of an event.
@@ -41,31 +54,36 @@ pub fn reached(watermark: Option<i64>, timestamp: i64) -> bool {
 }
 
 impl Windows {
-    pub fn new(definition: &v1::Window) -> Self {
+    pub fn new(definition: &v1::Window, clock: i64) -> Self {
         Self {
             name: definition.name.clone(),
-            kind: definition.kind.expect("a window has a kind"),
+            kind: definition.kind.clone().expect("a window has a kind"),
             lateness: millis(definition.allowed_lateness),
-            panes: Vec::new(),
+            early_every: definition.early_every.map(|every| millis(Some(every))),
+            early_at: clock,
+            panes: BTreeMap::new(),
         }
     }
 
-    pub fn add(&mut self, key: &str, member: &Member, watermark: Option<i64>) -> Placement {
+    pub fn add(&mut self, key: &str, member: &Rc<Member>, watermark: Option<i64>) -> Placement {
         let mut joined = false;
         let mut results = Vec::new();
         for (start, end) in self.spans(key, member.timestamp) {
             if reached(watermark, end - 1 + self.lateness) {
                 continue;
             }
-            // A fixed window covers only itself; a session also covers those that it merges.
-            let covered = |pane: &mut Pane| pane.key == key && start <= pane.start && pane.end <= end;
-            let mut members: Vec<_> = self.panes.extract_if(.., covered).flat_map(|pane| pane.members).collect();
-            members.push(member.clone());
-            let pane = Pane { key: key.to_owned(), start, end, members };
-            if reached(watermark, end - 1) {
-                results.push(pane.result(&self.name, Timing::Late));
+            let mut members = vec![member.clone()];
+            if let Kind::Session(_) = self.kind {
+                let merged = |place: &Place, _: &mut Pane| start <= place.start && place.end <= end && place.key == key;
+                members.extend(self.panes.extract_if(.., merged).flat_map(|(_, pane)| pane.members));
             }
-            self.panes.push(pane);
+            let place = || Place { end, key: key.to_owned(), start };
+            let pane = self.panes.entry(place()).or_default();
+            pane.members.extend(members);
+            pane.changed = true;
+            if reached(watermark, end - 1) {
+                results.push(pane.result(&self.name, &place(), Timing::Late));
+            }
             joined = true;
         }
         if !joined && reached(watermark, member.timestamp + self.lateness) {
@@ -75,25 +93,46 @@ impl Windows {
     }
 
     /// Fires and expires what the watermark passes on its way from `old` to `new`.
+    ///
+    /// Only the watermark tells whether a window has fired, so a rewind needs nothing done here.
     pub fn advance(&mut self, old: Option<i64>, new: i64) -> Vec<WindowResult> {
-        let mut results: Vec<_> = (self.panes.iter())
-            .filter(|pane| !reached(old, pane.end - 1) && pane.end - 1 <= new)
-            .map(|pane| pane.result(&self.name, Timing::OnTime))
+        let results = (self.panes.iter())
+            .filter(|(place, _)| !reached(old, place.end - 1) && place.end - 1 <= new)
+            .map(|(place, pane)| pane.result(&self.name, place, Timing::OnTime))
             .collect();
-        results.sort_by(|a, b| (a.end_ms, &a.key).cmp(&(b.end_ms, &b.key)));
-        self.panes.retain(|pane| pane.end - 1 + self.lateness > new);
+        self.panes.retain(|place, _| place.end - 1 + self.lateness > new);
         results
+    }
+
+    /// The early results of a periodic emit.
+    pub fn early(&mut self, clock: i64, watermark: Option<i64>) -> Vec<WindowResult> {
+        let mut results = Vec::new();
+        if self.early_every.is_some_and(|every| clock >= self.early_at + every) {
+            self.early_at = clock;
+            for (place, pane) in &mut self.panes {
+                if mem::take(&mut pane.changed) && !reached(watermark, place.end - 1) {
+                    results.push(pane.result(&self.name, place, Timing::Early));
+                }
+            }
+        }
+        results
+    }
+
+    /// The earliest end of a window that has not fired.
+    pub fn next_end(&self, watermark: Option<i64>) -> Option<i64> {
+        self.panes.keys().map(|place| place.end).find(|end| !reached(watermark, end - 1))
     }
 
     /// The `[start, end)` of each window that an event belongs in, in order of end.
     fn spans(&self, key: &str, timestamp: i64) -> Vec<(i64, i64)> {
-        match self.kind {
+        match &self.kind {
             Kind::Tumbling(w) => fixed_spans(timestamp, millis(w.size), millis(w.size), millis(w.offset)),
             Kind::Sliding(w) => fixed_spans(timestamp, millis(w.size), millis(w.slide), millis(w.offset)),
+            Kind::Calendar(w) => vec![calendar::span(w, timestamp)],
             Kind::Session(w) => {
                 let own = (timestamp, timestamp + millis(w.gap));
-                let met = self.panes.iter().filter(|pane| pane.key == key && pane.start <= own.1 && own.0 <= pane.end);
-                vec![met.fold(own, |(start, end), pane| (start.min(pane.start), end.max(pane.end)))]
+                let met = self.panes.keys().filter(|met| met.start <= own.1 && own.0 <= met.end && met.key == key);
+                vec![met.fold(own, |(start, end), met| (start.min(met.start), end.max(met.end)))]
             }
         }
     }
@@ -106,15 +145,15 @@ fn fixed_spans(timestamp: i64, size: i64, slide: i64, offset: i64) -> Vec<(i64, 
 }
 
 impl Pane {
-    fn result(&self, window: &str, timing: Timing) -> WindowResult {
+    fn result(&self, window: &str, place: &Place, timing: Timing) -> WindowResult {
         let mut members: Vec<_> = self.members.iter().collect();
         members.sort_by_key(|member| (member.timestamp, member.arrival));
         let column = |index: usize| members.iter().map(move |member| member.values[index]);
         WindowResult {
             window: window.to_owned(),
-            key: self.key.clone(),
-            start_ms: self.start,
-            end_ms: self.end,
+            key: place.key.clone(),
+            start_ms: place.start,
+            end_ms: place.end,
             timing: timing.into(),
             count: members.len() as u64,
             aggregates: (0..members[0].values.len()).map(|index| aggregate(column(index))).collect(),
