@@ -54,7 +54,10 @@ impl Disorder {
     pub fn note_all(&mut self, mut max_ms: Option<i64>, timestamps_ms: &[i64]) {
         let stride = if timestamps_ms.len() >= crate::warm::BLOCK { STRIDE } else { 1 };
         for group in timestamps_ms.chunks(stride) {
-            self.note(max_ms, group[0], group.len());
+            // The place varies, by the golden ratio, or disorder that recurs at a fixed period could hide between two.
+            let turn = ((self.total / STRIDE as u64) as u32).wrapping_mul(0x9E37_79B9);
+            let at = ((u64::from(turn) * group.len() as u64) >> 32) as usize;
+            self.note(max_ms.max(group[..at].iter().copied().max()), group[at], group.len());
             max_ms = max_ms.max(group.iter().copied().max());
         }
     }
