@@ -14,11 +14,12 @@ use watermark_proto::v1;
 
 use crate::support::json::message;
 
-const FILES: [&str; 3] = ["flink.jsonl.gz", "flights.jsonl.gz", "rules.jsonl"];
+/// The files whose outputs are Flink's own.
+pub const FLINK_FILES: [&str; 2] = ["flink.jsonl.gz", "flights.jsonl.gz"];
+const OTHER_FILES: [&str; 3] = ["rules.jsonl", "extras.jsonl", "custom.jsonl"];
 
 /// Every case, read once for all modes.
-pub static CASES: LazyLock<Vec<Case>> =
-    LazyLock::new(|| FILES.iter().flat_map(|file| read(file).context(*file).unwrap()).collect());
+pub static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| read_all(FLINK_FILES).chain(read_all(OTHER_FILES)).collect());
 
 pub struct Case {
     pub name: String,
@@ -39,7 +40,9 @@ pub enum Step {
 pub enum Unary {
     RefusedBatch { batch: v1::Batch, code: Code },
     SetEmitInterval(Duration),
+    SwitchStrategy(v1::Strategy),
     Status(Map<String, Value>),
+    Explain(Map<String, Value>),
 }
 
 impl Case {
@@ -50,6 +53,10 @@ impl Case {
             Step::Unary(_) => &[],
         })
     }
+}
+
+pub fn read_all(files: impl IntoIterator<Item = &'static str>) -> impl Iterator<Item = Case> {
+    files.into_iter().flat_map(|file| read(file).context(file).unwrap())
 }
 
 fn read(file: &str) -> Result<Vec<Case>> {
@@ -86,6 +93,10 @@ fn step(json: &Value) -> Result<Step> {
         Ok(Step::Unary(Unary::SetEmitInterval(interval.parse::<prost_types::Duration>()?.try_into()?)))
     } else if let Some(fields) = json["status"].as_object() {
         Ok(Step::Unary(Unary::Status(fields.clone())))
+    } else if let Some(fields) = json["explain"].as_object() {
+        Ok(Step::Unary(Unary::Explain(fields.clone())))
+    } else if let Some(strategy) = json.get("switchStrategy") {
+        Ok(Step::Unary(Unary::SwitchStrategy(message("Strategy", strategy)?)))
     } else {
         bail!("unknown step {json}")
     }

@@ -28,7 +28,7 @@ pub fn whole_log(case: &Case, got: Vec<Output>) -> Result<()> {
 /// The fields that cases state, one line an output, in an order that leaves no freedom.
 fn shape<'a>(case: &Case, outputs: impl IntoIterator<Item = &'a v1::Output>) -> Result<Vec<String>> {
     let (mut shaped, mut between, mut signals) = (Vec::new(), Vec::new(), Vec::new());
-    let mut last_ends = HashMap::new();
+    let (mut ordered, mut last_ends) = (Vec::new(), HashMap::new());
     for output in outputs {
         match output.kind.as_ref().context("an output has no kind")? {
             Kind::Watermark(watermark) => {
@@ -54,11 +54,18 @@ fn shape<'a>(case: &Case, outputs: impl IntoIterator<Item = &'a v1::Output>) -> 
             }
             Kind::Idleness(idleness) if case.compare_idleness => signals.push(format!("{idleness:?}")),
             Kind::Idleness(_) => {}
+            Kind::Throttle(throttle) => signals.push(format!("{throttle:?}")),
+            Kind::Timer(timer) => between.push(format!("timer {:?}", (&timer.key, timer.timestamp_ms))),
+            Kind::Ordered(event) => {
+                let line = format!("ordered {:?}", (event.timestamp_ms(), &event.key));
+                between.push(line.clone());
+                ordered.push(line);
+            }
         }
     }
     between.sort();
     signals.sort();
-    Ok([shaped, between, signals].concat())
+    Ok([shaped, between, ordered, signals].concat())
 }
 
 fn result_line(result: &v1::WindowResult) -> String {

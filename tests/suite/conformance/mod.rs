@@ -3,11 +3,13 @@
 mod case;
 mod columns;
 mod compare;
+mod in_cel;
 
 use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
 use futures_util::{StreamExt, stream};
+use serde_json::{Map, Value};
 use tonic::Code;
 use watermark_client::{Client, proto};
 
@@ -142,10 +144,22 @@ async fn play_unary(client: &Client, case: &Case, unary: &Unary) -> Result<()> {
             );
         }
         Unary::Status(fields) => {
-            let status = to_json("StreamStatus", &client.get_stream(&case.name).await?.status)?;
-            ensure!(fields.iter().all(|(name, value)| status[name] == *value), "expected {fields:?}, got {status}");
+            require_fields(fields, &to_json("StreamStatus", &client.get_stream(&case.name).await?.status)?)?;
+        }
+        Unary::Explain(fields) => {
+            require_fields(fields, &to_json("ExplainStreamResponse", &client.explain_stream(&case.name).await?)?)?;
+        }
+        Unary::SwitchStrategy(strategy) => {
+            let name = format!("{}.next", case.name);
+            client.register_strategy(&name, strategy.clone()).await?;
+            client.switch_strategy(&case.name, &name).await?;
         }
     }
+    Ok(())
+}
+
+fn require_fields(fields: &Map<String, Value>, got: &Value) -> Result<()> {
+    ensure!(fields.iter().all(|(name, value)| got[name] == *value), "expected {fields:?}, got {got}");
     Ok(())
 }
 
