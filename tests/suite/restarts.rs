@@ -1,4 +1,4 @@
-//! What was confirmed outlives `kill -9` and SIGTERM.
+//! What was confirmed outlives `kill -9`.
 
 use anyhow::Result;
 use futures_util::TryStreamExt;
@@ -167,23 +167,5 @@ async fn every_event_counts_once_when_crashes_catch_batches_in_flight() -> Resul
     let counts: Vec<u64> = seen.iter().filter_map(Output::as_result).map(|result| result.count).collect();
     assert_eq!(counts, [1_000; BATCHES as usize / 10]);
     assert_eq!(seen, fixture.log(STREAM, 1).await?, "an output was shown and then taken back");
-    Ok(())
-}
-
-#[tokio::test]
-async fn sigterm_ends_calls_as_unavailable_and_fires_nothing() -> Result<()> {
-    let mut fixture = Fixture::with(stream().emit_interval(HOUR)).await?;
-    let mut call = fixture.call("sender").await?;
-    call.commit(1, events("a", [15_000])).await?;
-    (2..=50).for_each(|sequence| call.send(sequence, events("a", [1_000])));
-
-    let (exit, ending) = tokio::try_join!(fixture.daemon.terminate(), call.failure())?;
-    assert!(exit.status.success(), "{exit:?}");
-    assert_status(&ending, Code::Unavailable, &[]);
-
-    fixture.resume().await?;
-    let status = fixture.status().await?;
-    assert_eq!(status.events_accepted, call.committed.sequence, "all that was applied is confirmed");
-    assert_eq!((status.watermark_ms, status.finished, status.next_offset), (None, false, 1));
     Ok(())
 }

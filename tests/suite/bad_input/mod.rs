@@ -12,10 +12,10 @@ use watermark_client::Client;
 use crate::support::*;
 
 /// A message in proto3 JSON, and the words that its refusal must hold.
-type Row = (Value, &'static [&'static str]);
+pub type Row = (Value, &'static [&'static str]);
 
 /// Requires that `send` gets INVALID_ARGUMENT for each row, and that the daemon stays as it was, on disk too.
-async fn assert_all_invalid(rows: Vec<Row>, send: impl AsyncFn(&Client, &Value) -> Result<()>) -> Result<()> {
+pub async fn assert_all_invalid(rows: Vec<Row>, send: impl AsyncFn(&Client, &Value) -> Result<()>) -> Result<()> {
     let mut fixture = Fixture::with(stream().value_names(["bytes"]).manual_clock()).await?;
     fixture.client.publish(STREAM, watermark_client::Control::advance_clock(1_000)).await?;
     let before = contents(&fixture).await?;

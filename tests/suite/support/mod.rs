@@ -49,6 +49,7 @@ pub fn brief(outputs: &[Output]) -> Vec<String> {
             format!("{} [{}, {}) {}", result.key, result.start_ms, result.end_ms, result.count)
         }
         OutputKind::Late(late) => format!("late {}", late.event.as_ref().unwrap().timestamp_ms()),
+        OutputKind::Rejected(rejected) => format!("rejected {:?}", rejected.reason()),
         other => format!("{other:?}"),
     };
     outputs.iter().map(line).collect()
