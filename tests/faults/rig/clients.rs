@@ -10,7 +10,7 @@ use watermark_client::proto::stream_events_response::Kind as Response;
 use watermark_client::{Client, Code, Output, Outputs, Producer, ReadOptions, StreamStatus, proto};
 
 use super::witness::{Floor, Lost, Witness};
-use super::workload::Plan;
+use super::workload::{Feed, Plan};
 
 /// Few enough that a feed takes many commits, and enough that a fault catches some unconfirmed.
 const BATCHES_IN_FLIGHT: usize = 3;
@@ -38,6 +38,11 @@ impl Subject {
 
     pub fn name(&self) -> &str {
         &self.plan.stream.name
+    }
+
+    /// The name of the strategy that a feed switches to.
+    pub fn next_strategy(&self) -> String {
+        format!("{}.next", self.name())
     }
 
     pub fn witness(&self) -> MutexGuard<'_, Witness> {
@@ -72,7 +77,7 @@ impl Subject {
 
     /// Feeds and reads over one call, until all is confirmed or the call breaks.
     pub async fn feed_barely(&self, feed: usize, client: Client) -> Result<()> {
-        let batches = &self.plan.feeds[feed].batches;
+        let Feed { batches, switch, .. } = &self.plan.feeds[feed];
         let mut confirmed = self.witness().confirmed[feed] as usize;
         let mut sent = confirmed;
         let mut next_offset = self.witness().next_offset().saturating_sub(OUTPUTS_REREAD).max(1);
@@ -85,7 +90,18 @@ impl Subject {
         send(Request::Open(open)).await;
         let mut responses = client.raw().stream_events(ReceiverStream::new(queue)).await?.into_inner();
         while confirmed < batches.len() {
-            while sent < batches.len().min(confirmed + BATCHES_IN_FLIGHT) {
+            let mut end = batches.len();
+            if let Some(switch) = switch.as_ref().filter(|switch| sent <= switch.after_batches) {
+                if confirmed < switch.after_batches {
+                    end = switch.after_batches;
+                } else {
+                    // After a fault this may be a repeat, which must change nothing.
+                    let request =
+                        proto::SwitchStrategyRequest { stream: self.name().into(), strategy: self.next_strategy() };
+                    client.raw().switch_strategy(request).await?;
+                }
+            }
+            while sent < end.min(confirmed + BATCHES_IN_FLIGHT) {
                 send(Request::Batch(batches[sent].clone())).await;
                 sent += 1;
             }
@@ -118,6 +134,10 @@ impl Subject {
                     Some(page) => self.see(&mut next_offset, page)?,
                     None => return Ok(()),
                 },
+            }
+            if self.plan.subscription.is_some() {
+                outputs.acknowledge().await?;
+                self.witness().acknowledged = next_offset;
             }
         }
     }

@@ -2,6 +2,7 @@
 //! differ only in their [`Fault`].
 
 mod clients;
+mod features;
 mod random;
 mod round;
 pub mod witness;
@@ -85,7 +86,8 @@ async fn compare(
     limit: u64,
     mut random: Random,
 ) -> Result<()> {
-    let plans = Vec::from_iter(workload::plans(&mut random).into_iter().map(Arc::new));
+    let plans = [workload::plans(&mut random), features::plans(&mut random)];
+    let plans = Vec::from_iter(plans.into_iter().flatten().map(Arc::new));
     let undisturbed = Round { fault, random: &mut random, tally, limit: 0 }.run(launch, data_dir, &plans).await?;
     let disturbed = Round { fault, random: &mut random, tally, limit }.run(launch, data_dir, &plans).await?;
 

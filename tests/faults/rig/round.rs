@@ -78,6 +78,10 @@ impl<F: Fault> Round<'_, F> {
             timeout(PATIENCE, subject.reread(&client)).await??;
         }
         timeout(PATIENCE, lasting.join_all()).await.context("a client hangs")?.into_iter().collect::<Result<()>>()?;
+        // Only now have the subscriptions come to rest.
+        for subject in &subjects {
+            subject.audit(&client, subject.floor()).await?;
+        }
         daemon.kill().await?;
         std::fs::remove_dir_all(data_dir)?;
         // Or a power cut early in the next round would bring it back.
@@ -131,11 +135,15 @@ impl<F: Fault> Round<'_, F> {
 
 /// Creates the stream and starts the clients that live through all faults. Returns where to name the end of its log.
 async fn set_up(client: &Client, subject: &Arc<Subject>, tasks: &mut Tasks) -> Result<watch::Sender<Option<u64>>> {
-    let Plan { strategy, stream, feeds } = &*subject.plan;
+    let Plan { strategy, stream, feeds, subscription } = &*subject.plan;
     client.register_strategy(&strategy.name, strategy.clone()).await?;
     client.create_stream(stream.clone()).await?;
+    for switch in feeds.iter().filter_map(|feed| feed.switch.as_ref()) {
+        client.register_strategy(&subject.next_strategy(), switch.strategy.clone()).await?;
+    }
 
-    let outputs = client.subscribe(&stream.name, ReadOptions::new().from_offset(1)).await?;
+    let options = ReadOptions::new().subscription(subscription.unwrap_or_default()).from_offset(1);
+    let outputs = client.subscribe(&stream.name, options).await?;
     let (reader, (end, ending)) = (subject.clone(), watch::channel(None));
     tasks.spawn(async move { reader.follow(outputs, ending).await });
     for feed in (0..feeds.len()).filter(|&feed| feeds[feed].sender == Sender::Client) {

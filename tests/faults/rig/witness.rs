@@ -24,12 +24,19 @@ pub struct Witness {
     pub outputs: Vec<Output>,
     /// The last confirmed sequence of each feed.
     pub confirmed: Vec<u64>,
+    /// How far the plan's subscription is confirmed to have moved.
+    pub acknowledged: u64,
     pub status: StreamStatus,
 }
 
 impl Witness {
     pub fn new(plan: &Plan) -> Self {
-        Self { outputs: Vec::new(), confirmed: vec![0; plan.feeds.len()], status: StreamStatus::default() }
+        Self {
+            outputs: Vec::new(),
+            confirmed: vec![0; plan.feeds.len()],
+            acknowledged: 0,
+            status: StreamStatus::default(),
+        }
     }
 
     /// Takes an output that is either the next, or the same as when it was first shown.
@@ -51,8 +58,10 @@ impl Witness {
     /// The least that any status must show from now on.
     pub fn floor(&self, plan: &Plan) -> Floor {
         let confirmed = plan.feeds.iter().zip(&self.confirmed).flat_map(|(feed, &last)| &feed.batches[..last as usize]);
+        let watermark_ms = self.outputs.iter().rev().find_map(Output::watermark_ms).max(self.status.watermark_ms);
         Floor {
-            watermark_ms: self.outputs.iter().rev().find_map(Output::watermark_ms).max(self.status.watermark_ms),
+            watermark_ms: watermark_ms.filter(|_| !plan.rewinds()),
+            acknowledged: self.acknowledged.max(acknowledged(&self.status)),
             next_offset: self.next_offset().max(self.status.next_offset),
             events: confirmed.map(events_in).sum::<u64>().max(events_counted(&self.status)),
         }
@@ -94,6 +103,7 @@ impl Witness {
 #[derive(Debug)]
 pub struct Floor {
     watermark_ms: Option<i64>,
+    acknowledged: u64,
     next_offset: u64,
     events: u64,
 }
@@ -102,9 +112,15 @@ impl Floor {
     pub fn check(&self, status: &StreamStatus) -> Result<()> {
         let (watermark_ms, next_offset, events) = (status.watermark_ms, status.next_offset, events_counted(status));
         let holds = watermark_ms >= self.watermark_ms && next_offset >= self.next_offset && events >= self.events;
-        ensure!(holds, Lost(format!("{self:?} has fallen to {:?}", Self { watermark_ms, next_offset, events })));
+        let now = Self { watermark_ms, acknowledged: acknowledged(status), next_offset, events };
+        ensure!(holds && now.acknowledged >= self.acknowledged, Lost(format!("{self:?} has fallen to {now:?}")));
         Ok(())
     }
+}
+
+/// A plan has at most one subscription.
+fn acknowledged(status: &StreamStatus) -> u64 {
+    status.subscriptions.first().map_or(0, |subscription| subscription.next_offset)
 }
 
 /// An event that is handed back may hold NaN, which does not equal itself.

@@ -1,4 +1,4 @@
-//! The streams that faults are tried on, and their seeded input. To cover another feature, add a [`Plan`] to [`plans`].
+//! The streams that faults are tried on, and their seeded input. Those for the further features are in `features.rs`.
 //!
 //! Every stream has a manual clock, so that its outputs depend on its input alone, and less than 16 MiB of outputs, so
 //! that all of them can be read again.
@@ -15,6 +15,16 @@ pub struct Plan {
     /// With one, every output must equal an undisturbed run's. With several, whose batches interleave by chance, the
     /// results must.
     pub feeds: Vec<Feed>,
+    /// The lasting reader goes through this subscription, and acknowledges each page.
+    pub subscription: Option<&'static str>,
+}
+
+impl Plan {
+    /// Whether the watermark may fall.
+    pub fn rewinds(&self) -> bool {
+        let mut controls = self.feeds.iter().flat_map(|feed| &feed.batches).flat_map(|batch| &batch.controls);
+        controls.any(|control| matches!(control.kind, Some(proto::control::Kind::Rewind(_))))
+    }
 }
 
 /// The input of one named producer.
@@ -22,6 +32,14 @@ pub struct Feed {
     pub sender: Sender,
     /// Numbered from 1.
     pub batches: Vec<proto::Batch>,
+    /// Only a bare sender can make one.
+    pub switch: Option<Switch>,
+}
+
+/// A change of the stream's strategy between two batches.
+pub struct Switch {
+    pub after_batches: usize,
+    pub strategy: WatermarkStrategy,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,13 +77,15 @@ pub fn plans(random: &mut Random) -> Vec<Plan> {
     ]
 }
 
-fn plan(strategy: WatermarkStrategy, stream: StreamConfig, feeds: Vec<Feed>) -> Plan {
+pub fn plan(strategy: WatermarkStrategy, stream: StreamConfig, feeds: Vec<Feed>) -> Plan {
     let stream: proto::Stream = stream.value_names(["amount"]).manual_clock().into();
-    Plan { strategy: proto::Strategy { name: stream.strategy.clone(), ..strategy.into() }, stream, feeds }
+    let strategy = proto::Strategy { name: stream.strategy.clone(), ..strategy.into() };
+    Plan { strategy, stream, feeds, subscription: None }
 }
 
-fn feed(sender: Sender, batches: Vec<Batch>) -> Feed {
-    Feed { sender, batches: (1..).zip(batches).map(|(sequence, batch)| batch.sequence(sequence).into()).collect() }
+pub fn feed(sender: Sender, batches: Vec<Batch>) -> Feed {
+    let batches = (1..).zip(batches).map(|(sequence, batch)| batch.sequence(sequence).into()).collect();
+    Feed { sender, batches, switch: None }
 }
 
 /// Late, rejected and repeated events, a partition that falls silent now and then, and sums that depend on their order.
