@@ -112,14 +112,17 @@ impl Sender {
             self.keys.write(sample.key, key);
             key
         });
-        let mut event = Event::at(sample.timestamp_ms).key(key).values(&values[..]);
+        let event = match self.workload.payload {
+            None => Event::at(sample.timestamp_ms),
+            Some(write) => {
+                payload.clear();
+                write(&sample, payload);
+                Event::without_timestamp().payload(&*payload)
+            }
+        };
+        let mut event = event.key(key).values(&values[..]);
         if let Some(partition) = index.checked_rem(self.workload.partitions.into()) {
             event = event.partition(&self.partitions.listed()[partition as usize]);
-        }
-        if let Some(write) = self.workload.payload {
-            payload.clear();
-            write(&sample, payload);
-            event = event.payload(&*payload);
         }
         event
     }

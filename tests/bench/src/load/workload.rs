@@ -1,8 +1,9 @@
 //! The workloads, and their events: the same that `tests/flink/Bench.java` gives Flink.
 
+use std::io::Write;
 use std::time::Duration;
 
-use watermark_client::WatermarkStrategy;
+use watermark_client::{CustomGenerator, JsonField, WatermarkStrategy};
 
 /// How far out of order events may be, and so the strategy's bound.
 pub const DISORDER: Duration = Duration::from_secs(3);
@@ -58,7 +59,7 @@ pub struct Workload {
     pub partitions: u32,
     pub spread: Spread,
     pub form: Form,
-    /// Appends an event's payload.
+    /// Appends an event's payload, which is then the only place that has its timestamp.
     pub payload: Option<fn(&Sample, &mut Vec<u8>)>,
     /// It must let no event be late.
     pub strategy: fn() -> WatermarkStrategy,
@@ -116,6 +117,37 @@ pub const SESSION: Workload = Workload {
     ..HOT
 };
 
+/// The bounded generator in CEL, with a maximum of its own, so that an expression runs for every event.
+const CEL: Workload = Workload {
+    name: "cel",
+    events: 7_999_488,
+    strategy: || {
+        let generator = CustomGenerator::new()
+            .state("greatest", i64::MIN)
+            .update_state("greatest", "max(state.greatest, ts)")
+            .on_periodic_emit(format!("state.greatest - {} - 1", DISORDER.as_millis()));
+        WatermarkStrategy::for_generator(generator)
+    },
+    known_results: None,
+    on_flink: false,
+    on_floor: false,
+    ..HOT
+};
+
+/// Rows whose time is the last field of about 60 bytes of JSON.
+const JSON: Workload = Workload {
+    name: "json",
+    events: 3_999_744,
+    form: Form::Rows { batch: 1_000 },
+    payload: Some(|Sample { timestamp_ms, key, value }, payload| {
+        let price = *value as u32;
+        write!(payload, r#"{{"symbol":{key},"trade":{{"price":{price},"time":{timestamp_ms}}}}}"#)
+            .expect("memory can be written");
+    }),
+    strategy: || (HOT.strategy)().with_json_timestamp(JsonField::milliseconds("/trade/time")),
+    ..CEL
+};
+
 /// The throughput section. An entry here is selectable, measured, checked and reported.
 pub const WORKLOADS: &[Workload] = &[
     HOT,
@@ -124,6 +156,8 @@ pub const WORKLOADS: &[Workload] = &[
     SESSION,
     Workload { name: "hot-rows", form: Form::Rows { batch: 1_000 }, on_flink: false, ..HOT },
     Workload { name: "hot-send", form: Form::Single, on_flink: false, on_floor: false, ..HOT },
+    CEL,
+    JSON,
 ];
 
 /// The numbers of one event.
