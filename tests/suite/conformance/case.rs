@@ -40,7 +40,7 @@ pub enum Step {
 pub enum Unary {
     RefusedBatch { batch: v1::Batch, code: Code },
     SetEmitInterval(Duration),
-    SwitchStrategy(v1::Strategy),
+    SwitchStrategy(Box<v1::Strategy>),
     Status(Map<String, Value>),
     Explain(Map<String, Value>),
 }
@@ -96,7 +96,7 @@ fn step(json: &Value) -> Result<Step> {
     } else if let Some(fields) = json["explain"].as_object() {
         Ok(Step::Unary(Unary::Explain(fields.clone())))
     } else if let Some(strategy) = json.get("switchStrategy") {
-        Ok(Step::Unary(Unary::SwitchStrategy(message("Strategy", strategy)?)))
+        Ok(Step::Unary(Unary::SwitchStrategy(Box::new(message("Strategy", strategy)?))))
     } else {
         bail!("unknown step {json}")
     }

@@ -151,7 +151,7 @@ async fn play_unary(client: &Client, case: &Case, unary: &Unary) -> Result<()> {
         }
         Unary::SwitchStrategy(strategy) => {
             let name = format!("{}.next", case.name);
-            client.register_strategy(&name, strategy.clone()).await?;
+            client.register_strategy(&name, proto::Strategy::clone(strategy)).await?;
             client.switch_strategy(&case.name, &name).await?;
         }
     }

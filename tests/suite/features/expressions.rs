@@ -40,6 +40,9 @@ async fn there_may_be_16_state_names_and_no_more() -> Result<()> {
     };
     let fixture = fixture_with(strategy(16), json!({})).await?;
     assert_eq!(brief(&publish(&fixture, STREAM, Event::at(5)).await?), ["watermark 120"]);
+    // Maps have no order on the wire, which must not make the same strategy look like another.
+    register(&fixture.client, STREAM, &strategy(16)).await?;
+    assert_status(&refusal(register(&fixture.client, STREAM, &strategy(15)).await), Code::AlreadyExists, &["state"]);
     let status = refusal(register(&fixture.client, "wide", &strategy(17)).await);
     assert_status(&status, Code::InvalidArgument, &["state", "16"]);
     Ok(())
