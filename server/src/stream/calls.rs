@@ -7,12 +7,12 @@ use bytes::Bytes;
 use slab::Slab;
 use tokio::sync::watch;
 use tonic::Status;
-use watermark_engine::Batch;
+use watermark_engine::{Batch, Invalid};
 use watermark_proto::v1;
 
 use super::Handle;
 use super::feed::{Cursor, Reader};
-use super::mailbox::Lane;
+use super::mailbox::{Lane, Work};
 use super::owner::Owner;
 use super::subscriptions::Reading;
 use crate::status;
@@ -86,8 +86,13 @@ pub struct Call {
 impl Call {
     /// Waits only for room in the stream's queue. Fails if the stream takes no more input.
     pub async fn send(&self, batch: Bytes) -> Result<(), Status> {
-        let key = self.key;
-        self.handle.mailbox.send(Lane::Input, batch.len(), Box::new(move |owner| owner.take_batch(key, batch))).await
+        let (key, bytes, width) = (self.key, batch.len(), self.handle.created.value_names.len());
+        // Parsing in the call's task leaves the owner's core to the engine.
+        let prepare = || -> Work {
+            let batch = Batch::parse(batch, width);
+            Box::new(move |owner| owner.take_batch(key, batch))
+        };
+        self.handle.mailbox.send(Lane::Input, bytes, prepare).await
     }
 
     /// Moves a subscription on. Even after a refused batch it counts, since it may be what makes room.
@@ -98,7 +103,7 @@ impl Call {
                 owner.end_call(key, Err(refusal));
             }
         };
-        self.handle.mailbox.send(Lane::Input, 0, Box::new(work)).await
+        self.handle.mailbox.send(Lane::Input, 0, || Box::new(work)).await
     }
 
     /// Ends the call once its batches are confirmed. A clean end is a half-close, which runs a periodic emit.
@@ -133,7 +138,7 @@ impl Handle {
 
     pub async fn publish_batch(&self, producer: Option<Arc<str>>, batch: Bytes) -> Result<Published, Status> {
         self.request(Lane::Input, batch.len(), move |owner, reply| {
-            match owner.begin_batch(batch, producer.as_ref(), 0, false) {
+            match owner.begin_batch(Batch::parse(batch, owner.engine.width()), producer.as_ref(), 0, false) {
                 Err(refusal) => owner.answer(reply, Err(refusal)),
                 Ok((_, is_new)) => {
                     let first_offset = owner.engine.next_offset();
@@ -182,7 +187,7 @@ impl Owner {
         self.when_durable(move || progress.send_modify(|progress| progress.end = Some((outcome, outputs_before))));
     }
 
-    fn take_batch(&mut self, key: usize, batch: Bytes) {
+    fn take_batch(&mut self, key: usize, batch: Result<Batch, Invalid>) {
         let call = &self.calls.open[key];
         if call.ended {
             return;
@@ -210,12 +215,12 @@ impl Owner {
     /// `known` is the last number that its call knows of, which outlasts a producer being forgotten.
     fn begin_batch(
         &mut self,
-        bytes: Bytes,
+        batch: Result<Batch, Invalid>,
         producer: Option<&Arc<str>>,
         known: u64,
         on_call: bool,
     ) -> Result<(u64, bool), Status> {
-        let batch = Batch::parse(bytes, self.engine.width()).map_err(status::invalid)?;
+        let batch = batch.map_err(status::invalid)?;
         let last = producer.map_or(0, |name| self.ledger.producers.sequence(name)).max(known);
         let sequence = if batch.sequence() == 0 { last + 1 } else { batch.sequence() };
         if sequence <= last {

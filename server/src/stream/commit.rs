@@ -123,6 +123,10 @@ impl Owner {
         if saved.starts_checkpoint {
             self.commits.checkpoint = self.commits.end;
         }
+        if saved.starts_checkpoint != saved.ends_checkpoint {
+            let step = if saved.starts_checkpoint { "first" } else { "last" };
+            tracing::debug!(stream = self.handle.created.name, "committing the {step} piece of a checkpoint");
+        }
         self.commits.end = self.commits.end.after(&record);
         self.commits.paused_work = self.engine.is_busy();
         let pace = Duration::from_secs_f64(record.body.len() as f64 / PACE_BYTES_PER_S).min(*PACE.end());

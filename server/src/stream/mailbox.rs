@@ -46,11 +46,11 @@ impl Default for Mailbox {
 }
 
 impl Mailbox {
-    /// Waits for room for `bytes`, then queues the work.
-    pub async fn send(&self, lane: Lane, bytes: usize, work: Work) -> Result<(), Status> {
+    /// Waits for room for `bytes`, and only then prepares the work and queues it.
+    pub async fn send(&self, lane: Lane, bytes: usize, prepare: impl FnOnce() -> Work) -> Result<(), Status> {
         let cost = bytes.clamp(MESSAGE_BYTES, LANE_BYTES) as u32;
         let permit = self.room[lane as usize].clone().acquire_many_owned(cost).await.map_err(|_| self.reason())?;
-        self.push(lane, work, Some(permit))
+        self.push(lane, prepare(), Some(permit))
     }
 
     /// Queues work without waiting. Only for what happens once in a call, so that the calls bound it.
@@ -123,7 +123,7 @@ impl Handle {
         work: impl FnOnce(&mut Owner, Reply<T>) + Send + 'static,
     ) -> Result<T, Status> {
         let (reply, answer) = oneshot::channel();
-        self.mailbox.send(lane, bytes, Box::new(|owner| work(owner, reply))).await?;
+        self.mailbox.send(lane, bytes, || Box::new(|owner| work(owner, reply))).await?;
         answer.await.unwrap_or_else(|_| Err(self.mailbox.reason()))
     }
 }

@@ -47,7 +47,7 @@ impl Owner {
             return too_large("fire more LATE results", "--max-backlog", limits.max_backlog);
         }
         if self.engine.most_growth_bytes(batch) > limits.max_state_size.max(BATCH_GROWTH_BYTES) {
-            return too_large("open more windows", "--max-state-size", limits.max_state_size);
+            return too_large("add more state", "--max-state-size", limits.max_state_size);
         }
         let shortage = match () {
             () if self.engine.is_busy() => Some(self.handle.context.disk_refusal()),

@@ -4,9 +4,13 @@ use super::Partitions;
 use crate::output::Outbox;
 
 impl Partitions {
+    pub fn need_aligning(&self, max_drift_ms: Option<i64>) -> bool {
+        max_drift_ms.is_some() || self.any_paused
+    }
+
     /// With no `max_drift_ms`, this only resumes what an earlier strategy has paused.
     pub fn align(&mut self, max_drift_ms: Option<i64>, quiet_ms: i64, outbox: &mut Outbox) {
-        if max_drift_ms.is_none() && !self.any_paused {
+        if !self.need_aligning(max_drift_ms) {
             return;
         }
         let least_ms = self.iter().filter(|partition| !partition.idle).filter_map(|partition| partition.max_ms).min();

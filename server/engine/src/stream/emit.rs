@@ -39,7 +39,7 @@ impl Engine {
         let (rules, partitions) = (&self.rules, &self.partitions);
         let generates = matches!(rules.generator, Generator::TimeLag { .. })
             || (rules.generator.is_periodic() && partitions.any_stirred());
-        let aligns = self.must_align && partitions.len() > 0;
+        let aligns = self.must_align && partitions.need_aligning(rules.max_drift_ms);
         if generates || aligns || self.is_busy() || partitions.combined_ms() > self.watermark_ms {
             return Some(-FAR_MS);
         }

@@ -6,6 +6,8 @@ use foldhash::HashMap;
 
 use crate::keys::KeyId;
 
+const SMALL: usize = 256;
+
 /// A key's sessions start more than a gap apart, so at most one starts in each stretch of that length.
 /// Hashing those stretches finds a short session in constant time, and the tree finds the rest.
 #[derive(Debug)]
@@ -37,7 +39,8 @@ impl Earlier {
 
     /// The key's last session that starts at or before `time_ms`.
     pub fn last_from(&self, key: KeyId, time_ms: i64) -> Option<usize> {
-        self.last_near(key, time_ms).or_else(|| {
+        // A small tree is quicker than four misses in the table.
+        (self.ordered.len() > SMALL).then(|| self.last_near(key, time_ms)).flatten().or_else(|| {
             let (&(other, _), &slot) = self.ordered.range(..=(key, time_ms)).next_back()?;
             (other == key).then_some(slot as usize)
         })

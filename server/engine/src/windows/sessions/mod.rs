@@ -187,15 +187,15 @@ impl Sessions {
         self.schedule.insert(due_ms, slot);
     }
 
-    /// Schedules a session's firing or, if it has fired, its expiry.
-    fn plan(&mut self, slot: usize, reach_ms: i64) {
+    /// When a session fires or, if it has fired, expires.
+    fn next_due_ms(&self, slot: usize, reach_ms: i64) -> i64 {
         let fires_ms = self.slab[slot].end_ms - 1;
-        self.set_due(slot, if fires_ms > reach_ms { fires_ms } else { fires_ms + self.definition.lateness_ms });
+        if fires_ms > reach_ms { fires_ms } else { fires_ms + self.definition.lateness_ms }
     }
 
     pub(super) fn reschedule(&mut self, reach_ms: i64) {
         for slot in self.slab.iter().map(|(slot, _)| slot).collect::<Vec<_>>() {
-            self.plan(slot, reach_ms);
+            self.set_due(slot, self.next_due_ms(slot, reach_ms));
         }
     }
 
@@ -208,16 +208,20 @@ impl Sessions {
     pub(super) fn expire(&mut self, end_ms: i64, keys: &mut Keys) -> Option<i64> {
         let reach_ms = end_ms - 1 + self.definition.lateness_ms;
         let mut latest_ms = None;
-        while let Some(bucket) = self.schedule.take_due(reach_ms) {
-            for slot in bucket.into_iter().map(|slot| slot as usize) {
-                if self.slab[slot].end_ms <= end_ms {
-                    latest_ms = latest_ms.max(Some(self.slab[slot].end_ms));
-                    self.remove(slot, keys);
-                } else {
-                    self.plan(slot, reach_ms);
-                }
+        // Most of what comes up has only been extended. In order of slot, memory is read front to back.
+        let mut due: Vec<_> = std::iter::from_fn(|| self.schedule.take_due(reach_ms)).flatten().collect();
+        due.sort_unstable();
+        let mut extended = Vec::new();
+        for slot in due.into_iter().map(|slot| slot as usize) {
+            if self.slab[slot].end_ms <= end_ms {
+                latest_ms = latest_ms.max(Some(self.slab[slot].end_ms));
+                self.remove(slot, keys);
+            } else {
+                self.slab[slot].due_ms = self.next_due_ms(slot, reach_ms);
+                extended.push((self.slab[slot].due_ms, slot as u32));
             }
         }
+        self.schedule.insert_all(extended);
         if self.slab.is_empty() {
             (self.slab, self.panes) = (Slab::new(), Panes::new(self.definition.width));
             (self.latest, self.unsaved, self.schedule) = Default::default();

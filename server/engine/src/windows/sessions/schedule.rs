@@ -17,10 +17,24 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub fn insert(&mut self, due_ms: i64, slot: usize) {
+        self.extend(due_ms, [slot as u32]);
+    }
+
+    /// Looks each bucket up once.
+    pub fn insert_all(&mut self, mut sessions: Vec<(i64, u32)>) {
+        sessions.sort_unstable_by_key(|&(due_ms, _)| due_ms);
+        for together in sessions.chunk_by(|one, other| one.0 == other.0) {
+            self.extend(together[0].0, together.iter().map(|&(_, slot)| slot));
+        }
+    }
+
+    fn extend(&mut self, due_ms: i64, slots: impl IntoIterator<Item = u32>) {
         let bucket = self.buckets.entry(due_ms).or_default();
-        self.places.resize(self.places.len().max(slot + 1), 0);
-        self.places[slot] = bucket.len() as u32;
-        bucket.push(slot as u32);
+        for slot in slots {
+            self.places.resize(self.places.len().max(slot as usize + 1), 0);
+            self.places[slot as usize] = bucket.len() as u32;
+            bucket.push(slot);
+        }
     }
 
     /// Does nothing if the slot's bucket has been taken.

@@ -31,6 +31,8 @@ impl Sessions {
 
     pub(in crate::windows) fn save(&mut self, shared: &mut Shared) {
         let mut unsaved = std::mem::take(&mut self.unsaved);
+        // In order of slot, memory is read front to back.
+        unsaved.sort_unstable();
         unsaved.retain(|&slot| self.slab.contains(slot as usize));
         for block in unsaved.chunks(warm::BLOCK) {
             self.panes.warm_with_keys(block, &shared.keys);

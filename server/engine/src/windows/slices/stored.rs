@@ -56,6 +56,8 @@ impl Slices {
     pub(in crate::windows) fn save(&mut self, shared: &mut Shared) {
         for at in std::mem::take(&mut self.unsaved) {
             let Some(slice) = self.slab.get_mut(at) else { continue };
+            // In order of slot, memory is read front to back.
+            slice.unsaved.sort_unstable();
             for block in std::mem::take(&mut slice.unsaved).chunks(warm::BLOCK) {
                 slice.keyed.panes.warm_with_keys(block, &shared.keys);
                 block.iter().for_each(|&slot| slice.save_pane(slot as usize, &self.definition, shared));
