@@ -41,13 +41,16 @@ mod progress;
 mod publish;
 mod reader;
 mod retry;
+mod throttle;
 
 pub use tonic::{Code, Status};
 /// The generated messages and stubs.
 pub use watermark_proto::v1 as proto;
 
 pub use crate::client::{Client, ClientBuilder, RawClient};
-pub use crate::config::{Punctuation, StreamConfig, WatermarkStrategy, Window, WindowOffset};
+pub use crate::config::{
+    AdaptiveBound, CustomGenerator, JsonField, Punctuation, StreamConfig, WatermarkStrategy, Window, WindowOffset,
+};
 pub use crate::credentials::Bearer;
 pub use crate::error::{Error, Result};
 pub use crate::input::{Batch, Columns, Control, Event};
@@ -55,11 +58,13 @@ pub use crate::management::StreamInfo;
 pub use crate::output::{Output, OutputKind};
 pub use crate::producer::{Opened, Producer, ProducerOptions};
 pub use crate::proto::{
-    Aggregate, Cause, Idleness, LateEvent, PartitionStatus, RejectReason, RejectedEvent, StreamStatus,
-    SubscriptionStatus, Timing, Watermark, WindowResult,
+    Aggregate, BoundAdvice, CalendarUnit, Cause, ExplainStreamResponse as Explanation, Hold, Idleness, LateEvent,
+    PartitionStatus, RejectReason, RejectedEvent, StreamStatus, SubscriptionStatus, Throttle, Timer, Timing, Watermark,
+    WindowResult,
 };
 pub use crate::publish::Published;
 pub use crate::reader::{Outputs, ReadOptions};
+pub use crate::throttle::ThrottleGate;
 
 /// Converts both ways between a builder and the message that it wraps.
 macro_rules! wraps {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::config::{from_proto_duration, to_proto_duration};
 use crate::error::required;
-use crate::{Client, Result, StreamConfig, StreamStatus, WatermarkStrategy, proto};
+use crate::{Client, Explanation, Result, StreamConfig, StreamStatus, WatermarkStrategy, proto};
 
 /// A stream and where it stands.
 #[derive(Clone, Debug)]
@@ -71,6 +71,18 @@ impl Client {
             Ok((page.streams, page.next_page_token))
         })
         .await
+    }
+
+    /// Gives a running stream another registered strategy. Its windows, positions and watermarks stay.
+    pub async fn switch_strategy(&self, stream: &str, strategy: &str) -> Result<StreamConfig> {
+        let request = proto::SwitchStrategyRequest { stream: stream.into(), strategy: strategy.into() };
+        let reply = self.raw().switch_strategy(request).await?;
+        required(reply.into_inner().stream, "stream").map(Into::into)
+    }
+
+    /// Says what holds a stream's watermark, and what to do about it.
+    pub async fn explain_stream(&self, name: &str) -> Result<Explanation> {
+        Ok(self.raw().explain_stream(proto::ExplainStreamRequest { name: name.into() }).await?.into_inner())
     }
 
     /// Deletes a stream with its state and outputs.

@@ -3,7 +3,7 @@
 use prost::Message;
 
 use crate::proto::{self, output::Kind};
-use crate::{Error, Idleness, LateEvent, RejectedEvent, Result, Watermark, WindowResult};
+use crate::{Error, Idleness, LateEvent, RejectedEvent, Result, Throttle, Timer, Watermark, WindowResult};
 
 /// Something that a stream gave out, and its place in the log.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,16 +18,22 @@ pub struct Output {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum OutputKind {
-    /// The stream's watermark moved. The results that it fired come before it.
+    /// The stream's watermark rose, or fell by a [rewind](crate::Control::rewind). What it fired comes before it.
     Watermark(Watermark),
     /// A window fired for one key.
     Result(WindowResult),
     /// An event came too late for a window.
     Late(LateEvent),
-    /// An event had no usable timestamp.
+    /// An event had no usable timestamp, or a custom generator failed on it.
     Rejected(RejectedEvent),
     /// A partition turned idle or woke.
     Idleness(Idleness),
+    /// A partition's source should pause or resume. [`Client::throttle`](crate::Client::throttle) follows these.
+    Throttle(Throttle),
+    /// A timer fired.
+    Timer(Timer),
+    /// On a stream that [reorders](crate::StreamConfig::reorder), the watermark has reached this event.
+    Ordered(proto::Event),
 }
 
 impl Output {
@@ -39,6 +45,9 @@ impl Output {
             Kind::Late(late) => OutputKind::Late(late),
             Kind::Rejected(rejected) => OutputKind::Rejected(rejected),
             Kind::Idleness(idleness) => OutputKind::Idleness(idleness),
+            Kind::Throttle(throttle) => OutputKind::Throttle(throttle),
+            Kind::Timer(timer) => OutputKind::Timer(timer),
+            Kind::Ordered(event) => OutputKind::Ordered(event),
         };
         Some(Self { offset: output.offset, kind })
     }
@@ -59,7 +68,8 @@ impl Output {
         }
     }
 
-    /// Whether this is the watermark with which a finished stream ends.
+    /// Whether this is the last watermark of a finished stream. Only timers and throttles of the
+    /// finishing batch can follow it.
     pub fn is_final(&self) -> bool {
         self.watermark_ms() == Some(i64::MAX)
     }
@@ -73,6 +83,9 @@ impl From<Output> for proto::Output {
             OutputKind::Late(late) => Kind::Late(late),
             OutputKind::Rejected(rejected) => Kind::Rejected(rejected),
             OutputKind::Idleness(idleness) => Kind::Idleness(idleness),
+            OutputKind::Throttle(throttle) => Kind::Throttle(throttle),
+            OutputKind::Timer(timer) => Kind::Timer(timer),
+            OutputKind::Ordered(event) => Kind::Ordered(event),
         };
         Self { offset: output.offset, kind: Some(kind) }
     }

@@ -16,7 +16,8 @@ impl Client {
     }
 
     /// Waits, across outages too, until the stream's watermark is at or above `timestamp_ms`, and
-    /// returns it. All that it fired is then durable. For a deadline, wrap the call in a timeout.
+    /// returns it. All that it fired is then durable, though a rewind may lower it again. For a
+    /// deadline, wrap the call in a timeout.
     pub async fn wait_for_watermark(&self, stream: &str, timestamp_ms: i64) -> Result<i64> {
         let call = || async {
             let request = proto::WaitForWatermarkRequest { stream: stream.into(), timestamp_ms };

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
-use tonic::{Status, Streaming};
+use tonic::{Code, Status, Streaming};
 use watermark_proto::wire;
 
 use crate::progress::Acknowledger;
@@ -87,8 +87,8 @@ impl ReadOptions {
             Start::Offset(offset) => offset,
         };
         self.start = Start::Offset(offset);
-        // The final watermark is behind this reader, so it would wait for ever.
-        self.stop_at_end |= status.finished && status.watermark_ms == Some(i64::MAX) && offset >= status.next_offset;
+        // The log is complete, and its final watermark may lie before this reader's start.
+        self.stop_at_end |= status.finished && status.watermark_ms == Some(i64::MAX);
         offset
     }
 }
@@ -196,9 +196,18 @@ async fn subscribe(client: &Client, stream: &str, options: &mut ReadOptions, att
     Ok((client.wire().subscribe(request).await?.into_inner(), from_offset))
 }
 
+/// Fails in a way that is retried while the finishing batch is still under way.
+async fn settled_status(client: &Client, stream: &str) -> Result<StreamStatus> {
+    let status = client.get_stream(stream).await?.status;
+    if status.watermark_ms == Some(i64::MAX) && !status.finished {
+        return Err(Status::unavailable("the stream is still finishing").into());
+    }
+    Ok(status)
+}
+
 /// A stream's outputs in order, with no gap and no repeat across reconnects.
 ///
-/// It is a [`Stream`] that ends after the final watermark of a finished stream, or after its first
+/// It is a [`Stream`] that ends after the last output of a finished stream, or after its first
 /// error. Nothing is read ahead beyond the transport's window, and every way of reading is cancel safe.
 #[must_use]
 pub struct Outputs {
@@ -246,12 +255,12 @@ impl Outputs {
             match self.accept(&encoded) {
                 Ok(Some(output)) => {
                     if self.ends_at_finish && output.is_final() {
-                        self.end(None);
+                        self.end_with_log();
                     }
                     return Some(output);
                 }
                 Ok(None) => {}
-                Err(error) => self.end(Some(error)),
+                Err(error) => self.fail(error),
             }
         }
     }
@@ -266,9 +275,32 @@ impl Outputs {
         Ok(Output::from_proto(output))
     }
 
-    fn end(&mut self, error: Option<Error>) {
+    /// The finishing batch may give more after the final watermark, and only the status tells how much.
+    fn end_with_log(&mut self) {
+        let Acknowledger { client, stream, retry, .. } = self.acknowledger.clone();
+        let received = self.next_offset + self.page.len() as u64;
+        let pages = std::mem::replace(&mut self.pages, stream::empty().boxed());
+        let rest = async move {
+            let missing = match retry.repeat(|| settled_status(&client, &stream)).await {
+                Ok(status) if status.finished => status.next_offset.saturating_sub(received),
+                Err(error) if error.code() != Code::NotFound => return Err(error),
+                // Deleted since, and perhaps created anew.
+                _ => 0,
+            };
+            Ok(stream::try_unfold((pages, missing), |(mut pages, missing)| async move {
+                let page = if missing == 0 { None } else { pages.try_next().await? };
+                Ok(page.map(|page| {
+                    let missing = missing.saturating_sub(page.len() as u64);
+                    (page, (pages, missing))
+                }))
+            }))
+        };
+        self.pages = stream::once(rest).try_flatten().fuse().boxed();
+    }
+
+    fn fail(&mut self, error: Error) {
         self.page = Vec::new().into_iter();
-        self.pages = stream::iter(error.map(Err)).boxed();
+        self.pages = stream::iter([Err(error)]).boxed();
     }
 }
 

@@ -2,13 +2,17 @@
 //!
 //! Each wraps its message and checks nothing, so the daemon is the one judge of what is valid.
 
+mod generators;
+mod json_field;
 mod strategy;
 mod stream;
 mod window;
 
 use std::time::Duration;
 
-pub use self::strategy::{Punctuation, WatermarkStrategy};
+pub use self::generators::{AdaptiveBound, CustomGenerator, Punctuation};
+pub use self::json_field::JsonField;
+pub use self::strategy::WatermarkStrategy;
 pub use self::stream::StreamConfig;
 pub use self::window::{Window, WindowOffset};
 

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::to_proto_duration;
-use crate::proto::{self, strategy::Generator};
+use super::{AdaptiveBound, CustomGenerator, JsonField, Punctuation, to_proto_duration};
+use crate::proto::{self, strategy::Generator, timestamp_assigner::Source};
 
 /// How a stream's watermark follows its events. Below, `max` is a partition's greatest timestamp.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,6 +38,44 @@ impl WatermarkStrategy {
         Self::of(Generator::SourceOnly(proto::SourceOnly {}))
     }
 
+    /// Rules of your own, periodic, punctuated or both.
+    pub fn for_generator(generator: CustomGenerator) -> Self {
+        Self::of(Generator::Custom(generator.0))
+    }
+
+    /// For disorder that is unknown or changes: each periodic emit gives `max - learned bound - 1 ms`.
+    pub fn for_adaptive_bound(bound: AdaptiveBound) -> Self {
+        Self::of(Generator::Adaptive(bound.0))
+    }
+
+    /// Stamps each event with the stream's clock, in place of any timestamp that it has.
+    #[must_use]
+    pub fn with_ingestion_time(self) -> Self {
+        self.assigning(Source::IngestionTime(proto::IngestionTime {}))
+    }
+
+    /// Reads each event's timestamp from its payload, and rejects an event in which that fails.
+    #[must_use]
+    pub fn with_json_timestamp(self, field: JsonField) -> Self {
+        self.assigning(Source::JsonField(field.0))
+    }
+
+    /// Pauses a partition whose `max` is more than `drift` above the least of those that are not idle.
+    /// A source obeys through [`Client::throttle`](crate::Client::throttle).
+    #[must_use]
+    pub fn with_max_drift(mut self, drift: Duration) -> Self {
+        self.0.max_drift = Some(to_proto_duration(drift));
+        self
+    }
+
+    /// Once the whole stream has been quiet for `after`, the watermark moves on with the clock, so that
+    /// the last window closes.
+    #[must_use]
+    pub fn with_advance_when_quiet(mut self, after: Duration) -> Self {
+        self.0.advance_when_quiet = Some(to_proto_duration(after));
+        self
+    }
+
     /// A partition that is quiet for `timeout` stops holding the watermark back.
     #[must_use]
     pub fn with_idleness(mut self, timeout: Duration) -> Self {
@@ -70,35 +108,12 @@ impl WatermarkStrategy {
         &self.0
     }
 
+    fn assigning(mut self, source: Source) -> Self {
+        self.0.timestamp_assigner = Some(proto::TimestampAssigner { source: Some(source) });
+        self
+    }
+
     fn of(generator: Generator) -> Self {
         Self(proto::Strategy { generator: Some(generator), ..Default::default() })
-    }
-}
-
-/// Which events raise a punctuated watermark to their timestamp. Markers always do.
-#[derive(Clone, Debug, PartialEq)]
-#[must_use]
-pub struct Punctuation(proto::Punctuated);
-
-impl Punctuation {
-    /// Only events sent with [`Event::marker`](crate::Event::marker).
-    pub fn markers() -> Self {
-        Self(proto::Punctuated::default())
-    }
-
-    /// Events with one of these keys.
-    pub fn keys(keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self(proto::Punctuated { keys: keys.into_iter().map(Into::into).collect(), ..Default::default() })
-    }
-
-    /// All events.
-    pub fn every_event() -> Self {
-        Self(proto::Punctuated { every_event: true, ..Default::default() })
-    }
-
-    /// Keeps the watermark this far behind the event's timestamp.
-    pub fn with_lag(mut self, lag: Duration) -> Self {
-        self.0.lag = Some(to_proto_duration(lag));
-        self
     }
 }

@@ -54,6 +54,14 @@ impl StreamConfig {
         self
     }
 
+    /// Hands each event back as [`OutputKind::Ordered`](crate::OutputKind::Ordered) once the watermark has
+    /// reached it, by timestamp and then arrival.
+    #[must_use]
+    pub fn reorder(mut self) -> Self {
+        self.0.reorder = true;
+        self
+    }
+
     /// The stream's name.
     pub fn name(&self) -> &str {
         &self.0.name

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::to_proto_duration;
-use crate::proto::{self, window::Kind};
+use crate::proto::{self, CalendarUnit, window::Kind};
 
 /// A named way of grouping each key's events by time.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,6 +57,17 @@ impl Window {
     /// Bursts of events no more than `gap` apart.
     pub fn session(name: impl Into<String>, gap: Duration) -> Self {
         Self::of(name, Kind::Session(proto::Session { gap: Some(to_proto_duration(gap)) }))
+    }
+
+    /// Local days, Monday-first weeks or months in an IANA zone such as `Europe/Berlin`.
+    pub fn calendar(name: impl Into<String>, unit: CalendarUnit, time_zone: impl Into<String>) -> Self {
+        Self::of(name, Kind::Calendar(proto::Calendar { unit: unit.into(), time_zone: time_zone.into() }))
+    }
+
+    /// Gives early results of the unfired windows that have changed, at most this often by the clock.
+    pub fn early_every(mut self, interval: Duration) -> Self {
+        self.0.early_every = Some(to_proto_duration(interval));
+        self
     }
 
     /// Keeps a fired window this much longer in event time, and fires it again for each event.

@@ -35,6 +35,23 @@ impl Control {
         Self::of(Kind::AdvanceClock(proto::AdvanceClock { to_ms }))
     }
 
+    /// Asks for an [`OutputKind::Timer`](crate::OutputKind::Timer) with this payload once the watermark has
+    /// reached `timestamp_ms`. It replaces a timer with the same key and timestamp.
+    pub fn set_timer(key: impl Into<String>, timestamp_ms: i64, payload: impl Into<Vec<u8>>) -> Self {
+        Self::of(Kind::SetTimer(proto::Timer { key: key.into(), timestamp_ms, payload: payload.into() }))
+    }
+
+    /// Drops the timer with this key and timestamp, if there is one.
+    pub fn cancel_timer(key: impl Into<String>, timestamp_ms: i64) -> Self {
+        Self::of(Kind::CancelTimer(proto::Timer { key: key.into(), timestamp_ms, payload: Vec::new() }))
+    }
+
+    /// Lowers every watermark and greatest timestamp to at most `to_ms`. Windows that end later are open
+    /// again, though what has expired is gone.
+    pub fn rewind(to_ms: i64) -> Self {
+        Self::of(Kind::Rewind(proto::Rewind { to_ms }))
+    }
+
     /// Fires every window and ends the stream for good.
     pub fn finish() -> Self {
         Self::of(Kind::Finish(proto::Finish {}))

@@ -52,7 +52,8 @@ impl<'a> Event<'a> {
         self
     }
 
-    /// Bytes that come back with the event if it is late or rejected.
+    /// Bytes that come back with the event if it is late, rejected or reordered. A strategy may read
+    /// them as JSON.
     #[inline]
     pub fn payload(mut self, payload: impl Into<Cow<'a, [u8]>>) -> Self {
         self.payload = payload.into();
