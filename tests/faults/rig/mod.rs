@@ -41,6 +41,7 @@ pub struct Tally {
     rounds: u64,
     /// Restarts after which a firing was found half done.
     within_firings: usize,
+    within_checkpoints: usize,
     outputs: usize,
     events_resent: u64,
 }
@@ -53,13 +54,14 @@ impl Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let Self { moments, rounds, within_firings, outputs, events_resent } = self;
+        let Self { moments, rounds, within_firings, within_checkpoints, outputs, events_resent } = self;
         let count = |wanted| moments.iter().filter(|&&moment| moment == wanted).count();
         let [first, recovery, running] = [Moment::FirstStart, Moment::Recovery, Moment::Running].map(count);
         write!(
             formatter,
             "{} in {rounds} rounds ({first} in a first start, {recovery} in recovery, {running} under load, \
-             at least {within_firings} within a firing); {outputs} outputs compared, {events_resent} events sent twice",
+             {within_checkpoints} within a checkpoint, at least {within_firings} within a firing); \
+             {outputs} outputs compared, {events_resent} events sent twice",
             moments.len()
         )
     }

@@ -20,6 +20,9 @@ const LONGEST_LIFE: i64 = 8;
 /// And then at most this much later, so that it meets every phase of a commit.
 const JITTER: Duration = Duration::from_millis(6);
 
+const FIRST_PIECE: &str = "first piece of a checkpoint";
+const LAST_PIECE: &str = "last piece of a checkpoint";
+
 pub struct Round<'a, F> {
     pub fault: &'a mut F,
     pub random: &'a mut Random,
@@ -51,9 +54,13 @@ impl<F: Fault> Round<'_, F> {
 
         loop {
             let mut bare = feed_barely(&client, &subjects);
+            // A checkpoint is too brief for chance alone to find, and only the log tells of it.
+            let (logs, aims) = (daemon.logs().clone(), self.tally.faults() < self.limit && self.random.one_in(3));
+            let checkpoint = logs.find(|line| line.contains(FIRST_PIECE).then_some(()));
             let moment = timeout(PATIENCE, self.await_moment(progress.subscribe(), batches));
             let is_due = tokio::select! {
                 is_due = moment => is_due.context("no progress is made")?,
+                Ok(()) = checkpoint, if aims => true,
                 error = first_error(&mut bare) => return Err(error),
                 error = first_error(&mut lasting) => return Err(error),
             };
@@ -61,6 +68,8 @@ impl<F: Fault> Round<'_, F> {
                 break;
             }
             self.strike(&mut daemon, Moment::Running).await?;
+            let logged = |piece| logs.lines().iter().filter(|line| line.contains(piece)).count();
+            self.tally.within_checkpoints += usize::from(logged(FIRST_PIECE) > logged(LAST_PIECE));
             // Whatever had left the daemon counts as shown. The calls themselves are meant to break.
             for error in bare.join_all().await.into_iter().filter_map(Result::err) {
                 error.downcast::<tonic::Status>()?;
@@ -92,7 +101,7 @@ impl<F: Fault> Round<'_, F> {
     /// A start elsewhere comes first, to settle the address and to show how long a start takes.
     async fn first_start(&mut self, launch: &Launch, data_dir: &Path) -> Result<(Daemon, Duration)> {
         let began = Instant::now();
-        let mut daemon = launch.clone().start().await?;
+        let mut daemon = launch.clone().env("RUST_LOG", "info,watermarkd::stream::commit=debug").start().await?;
         let start_time = began.elapsed();
         daemon.kill().await?;
         daemon.reconfigure(|launch| launch.flag("--data-dir", data_dir));
