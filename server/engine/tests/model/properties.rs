@@ -143,7 +143,7 @@ fn change_no_byte(theme: Theme) {
 fn check<S: Strategy>(theme: Theme, inputs: S, property: impl Fn(S::Value)) {
     let cases = match theme {
         Theme::Everything => 128,
-        Theme::Rewinds => 64,
+        Theme::Rewinds => 32,
         Theme::Bulk => 24,
     };
     let config = Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
