@@ -1,6 +1,7 @@
 //! Alignment as a source sees it: which partitions are paused, kept current in the background.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use tokio::sync::watch;
 
@@ -8,6 +9,8 @@ use crate::retry::RetryPolicy;
 use crate::{Client, Code, OutputKind, Outputs, ReadOptions, Result, Status};
 
 type Paused = HashSet<String>;
+
+const REMOVAL_POLL: Duration = Duration::from_secs(1);
 
 /// Holds a source back while [its partition is too far ahead](crate::WatermarkStrategy::with_max_drift).
 ///
@@ -28,6 +31,7 @@ impl Client {
         tokio::spawn(async move {
             tokio::select! {
                 () = sender.closed() => {}
+                () = release_removed(&client, &stream, &sender) => {}
                 // Nothing is left to wait for on a finished stream.
                 end = follow(&client, &stream, outputs, &sender) => drop(sender.send_replace(end.map(|()| Paused::new()))),
             }
@@ -65,6 +69,27 @@ async fn attach(client: &Client, stream: &str) -> Result<(Paused, Outputs)> {
             Err(error) if error.code() == Code::OutOfRange => {}
             outputs => return Ok((paused.map(|partition| partition.name).collect(), outputs?)),
         }
+    }
+}
+
+/// No output announces the removal of a paused partition, so only the status can release it. Never returns.
+async fn release_removed(client: &Client, stream: &str, sender: &watch::Sender<Result<Paused>>) {
+    loop {
+        tokio::time::sleep(REMOVAL_POLL).await;
+        let mut gone = sender.borrow().clone().unwrap_or_default();
+        if gone.is_empty() {
+            continue;
+        }
+        // The reader reports a failure that lasts.
+        let Ok(info) = client.get_stream(stream).await else { continue };
+        for partition in &info.status.partitions {
+            gone.remove(&partition.name);
+        }
+        sender.send_modify(|state| {
+            if let Ok(paused) = state {
+                paused.retain(|name| !gone.contains(name));
+            }
+        });
     }
 }
 
