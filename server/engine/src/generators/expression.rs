@@ -13,7 +13,7 @@ use cel::{Context, IdedExpr, Program, Value};
 use crate::limits;
 
 const FUNCTIONS: [&str; 9] = ["size", "int", "double", "string", "contains", "startsWith", "endsWith", "max", "min"];
-const PARSER_STACK_BYTES: usize = 256 << 20;
+const PARSER_STACK_BYTES: usize = if cfg!(debug_assertions) { 256 << 20 } else { 32 << 20 };
 /// What one level of an expression, or of a payload, may take of the stack.
 const LEVEL_STACK_BYTES: usize = if cfg!(debug_assertions) { 64 << 10 } else { 4 << 10 };
 /// Room for the 128 levels that a payload may have, which take much less each.

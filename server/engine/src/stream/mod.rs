@@ -239,7 +239,8 @@ impl Engine {
         v1::StreamStatus {
             watermark_ms: self.watermark_ms,
             emit_interval: Some(to_duration(self.clock.interval_ms)),
-            finished: self.is_finished(),
+            // Timers may still follow the last watermark.
+            finished: self.is_finished() && !self.is_busy(),
             next_offset: self.next_offset(),
             partitions: self.partitions.status(self.clock.quiet_ms),
             events_accepted: self.counts.accepted,
