@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::Result;
 use flate2::read::GzDecoder;
 
-use super::sample;
 use super::tools::*;
+use super::{further, sample};
 use crate::support::*;
 
 /// Takes copies of a directory named `data` and a file named `export`.
@@ -19,7 +19,9 @@ async fn assert_both_carry_on(files: &Files) -> Result<()> {
     for name in ["data", "imported"] {
         let data_dir = scratch.path().join(name);
         succeeded(run(&data_dir, &["verify"], &[]).await?);
-        sample::assert_carries_on(&serve(&data_dir).await?).await?;
+        let fixture = serve(&data_dir).await?;
+        sample::assert_carries_on(&fixture).await?;
+        further::assert_carries_on(&fixture.client).await?;
     }
     Ok(())
 }
@@ -37,10 +39,14 @@ async fn format_1_carries_on() -> Result<()> {
 /// `tests/fixtures/make` packs what this leaves behind.
 #[tokio::test]
 async fn the_current_format_carries_on() -> Result<()> {
-    let mut daemon = sample::fill().await?.daemon;
+    let mut fixture = sample::fill().await?;
+    fixture.daemon.terminate().await?;
+    assert!(export(&fixture.daemon.data_dir()).await?.len() < 40 * 3_000, "no checkpoint has trimmed the state log");
+    fixture.resume().await?;
+    further::fill(&fixture).await?;
+    let mut daemon = fixture.daemon;
     daemon.terminate().await?;
     let export = export(&daemon.data_dir()).await?;
-    assert!(export.len() < 40 * 3_000, "no checkpoint has trimmed the state log");
     let data = read_files(&daemon.data_dir())?.into_iter().map(|(path, bytes)| (Path::new("data").join(path), bytes));
     let files = data.chain([("export".into(), export)]).collect();
     assert_both_carry_on(&files).await?;

@@ -1,6 +1,7 @@
 //! `export`, `import` and `verify`.
 
 mod formats;
+mod further;
 pub mod sample;
 pub mod tools;
 
