@@ -47,6 +47,8 @@ pub(super) struct Owner {
     pub memory: Share,
     /// Since when input has been waiting for a commit or a long firing.
     pub holding_since: Option<Instant>,
+    /// Whether the engine's latest work came from a periodic emit.
+    pub has_emitted: bool,
     /// What to do once the engine has finished what it is busy with.
     pub when_done: Vec<Work>,
 }
@@ -140,10 +142,13 @@ impl Owner {
             }
             self.run_engine();
         } else if self.can_take_input() {
-            if !self.handle.context.is_short_of_disk() {
+            // Emits that take longer than their interval are always due, so they take turns with input.
+            let input_is_next = self.has_emitted && self.handle.mailbox.has_input();
+            if !input_is_next && !self.handle.context.is_short_of_disk() {
                 self.engine.emit_if_due();
             }
-            if !self.engine.is_busy() {
+            self.has_emitted = self.engine.is_busy();
+            if !self.has_emitted {
                 let Some(work) = self.handle.mailbox.take(Lane::Input) else { return false };
                 work(self);
             }

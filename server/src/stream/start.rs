@@ -113,6 +113,7 @@ impl Stored {
             commits: Commits::new(context.store.outline(Log::State(id)).end),
             retention: Retention::new(outputs),
             holding_since: None,
+            has_emitted: false,
             when_done: Vec::new(),
         });
         tokio::spawn(owner.run());

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use serde_json::json;
-use watermark_client::{Cause, Event, Output, OutputKind, Timing};
+use watermark_client::{Batch, Cause, Event, Output, OutputKind, Timing};
 
 use super::{fixture_with, publish, tumbling};
 use crate::support::*;
@@ -43,5 +43,19 @@ async fn the_last_window_closes_once_the_stream_is_quiet() -> Result<()> {
         _ => None,
     });
     assert!(first_advance.is_some_and(|it| it.cause() == Cause::Quiet && it.timestamp_ms >= 9_699), "{log:?}");
+    Ok(())
+}
+
+#[tokio::test]
+async fn emits_that_take_longer_than_their_interval_let_input_in() -> Result<()> {
+    let strategy = json!({"custom": {"onPeriodicEmit": "now - 1000"}});
+    let mut fixture = fixture_with(strategy, json!({"manualClock": false, "emitInterval": "0.001s"})).await?;
+    let everywhere = (0..5_000).map(|partition| Event::at(0).partition(partition.to_string()));
+    publish(&fixture, STREAM, Batch::new().events(everywhere)).await?;
+    soon(fixture.client.wait_for_watermark(STREAM, 0)).await?;
+
+    let outputs = publish(&fixture, STREAM, Event::at(7).partition("0")).await?;
+    assert_eq!(brief(&outputs), ["late 7"]);
+    fixture.daemon.terminate().await?;
     Ok(())
 }

@@ -17,6 +17,8 @@ use crate::{Invalid, limits};
 
 const ON_EVENT: [&str; 9] = ["ts", "key", "partition", "marker", "values", "payload", "max_ts", "now", "state"];
 const ON_PERIODIC_EMIT: [&str; 4] = ["partition", "max_ts", "now", "state"];
+/// This much of an expression counts as one more step of the engine's budget.
+const EFFORT_BYTES: usize = 128;
 
 /// In order of name.
 pub(crate) type State = SmallVec<[i64; 4]>;
@@ -31,6 +33,8 @@ pub(crate) struct Custom {
     on_periodic_emit: Option<Expression>,
     event_uses: Uses,
     periodic_uses: Uses,
+    /// Grows with the length of the expressions, as does the time to run them.
+    pub effort: usize,
 }
 
 /// What the expressions know of a partition.
@@ -77,7 +81,9 @@ impl Custom {
                 updates.push((at, compile(&format!("update_state[{name:?}]"), source, &ON_EVENT, &mut event_uses)?));
             }
         }
+        let sources = custom.update_state.values().chain([&custom.on_event, &custom.on_periodic_emit]);
         Ok(Self {
+            effort: 1 + sources.map(String::len).sum::<usize>() / EFFORT_BYTES,
             on_event: optional("on_event", &custom.on_event, &ON_EVENT, &mut event_uses)?,
             on_periodic_emit: optional(
                 "on_periodic_emit",

@@ -80,6 +80,11 @@ impl Rules {
             }
     }
 
+    /// Roughly how many plain steps one run of the generator is worth.
+    pub(crate) fn effort(&self) -> usize {
+        if let Generator::Custom(custom) = &self.generator { custom.effort } else { 1 }
+    }
+
     /// How far a timestamp may be ahead of the clock, if the guard is on.
     pub(crate) fn skew_ms(&self, manual_clock: bool) -> Option<i64> {
         self.max_future_skew_ms.or((!manual_clock).then_some(DEFAULT_SKEW_MS)).filter(|&skew| skew > 0)

@@ -7,6 +7,7 @@ use super::job::Job;
 use crate::Batch;
 use crate::input::Control;
 use crate::queue::Kind;
+use crate::windows::Windows;
 
 impl Engine {
     /// Returns whether all controls are applied, and what they set off is done.
@@ -14,11 +15,20 @@ impl Engine {
         while let Some(&control) = job.batch.controls.get(job.next_control) {
             job.next_control += 1;
             self.apply_control(control, &job.batch);
-            if !self.step(steps, 1) {
+            if !self.step(steps, 1 + self.visits(control)) {
                 return false;
             }
         }
         true
+    }
+
+    /// How many partitions and panes a control may go through.
+    fn visits(&self, control: Control) -> usize {
+        match control {
+            Control::AdvanceClock { .. } | Control::RemovePartition(_) => self.partitions.len(),
+            Control::Rewind { .. } => self.partitions.len() + self.windows.iter().map(Windows::panes).sum::<usize>(),
+            _ => 0,
+        }
     }
 
     fn apply_control(&mut self, control: Control, batch: &Batch) {

@@ -33,7 +33,7 @@ use crate::{Batch, Layout, Now, Refusal, Rules};
 /// How the engine cuts up its work. No budget changes any output.
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
-    /// [`Engine::run`] returns after about this many events and controls, so that others get a turn.
+    /// [`Engine::run`] returns after about this many plain events and controls, so that others get a turn.
     pub steps: usize,
     /// [`Engine::run`] returns when this much output is unsaved.
     pub output_bytes: usize,
@@ -180,7 +180,7 @@ impl Engine {
             return false;
         }
         if let Some(mut job) = self.job.take() {
-            let mut steps = self.budget.steps;
+            let mut steps = self.budget.steps / self.rules.effort();
             if !(self.apply_events(&mut job, &mut steps) && self.apply_controls(&mut job, &mut steps)) {
                 self.job = Some(job);
                 return false;

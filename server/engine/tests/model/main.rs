@@ -18,4 +18,6 @@ mod windows;
 mod corners;
 mod properties;
 mod rewinds;
+mod soup;
 mod system_clock;
+mod turns;
