@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use tonic::Code;
-use watermark_client::{Batch, Control, Event};
+use watermark_client::{Batch, Columns, Control, Event, Window};
 
 use super::{add_stream, assert_ways_out, limited, prepare_ways_out};
 use crate::support::*;
@@ -69,5 +69,23 @@ async fn well_past_the_limit_smaller_streams_are_refused_too() -> Result<()> {
     assert!(!accepts(&fixture, "largest").await);
     assert!(!accepts(&fixture, "second").await);
     assert!(accepts(&fixture, "small").await);
+    Ok(())
+}
+
+/// Columns give the key once, but each pane's journal entry has a copy.
+#[tokio::test]
+async fn a_small_batch_that_would_open_very_many_windows_is_invalid() -> Result<()> {
+    const EVENTS: usize = 300_000;
+    for window in [Window::tumbling("short", millis(1)), Window::session("short", millis(1))] {
+        let fixture = limited(FLAG, "4MiB", stream().window(window).manual_clock()).await?;
+        let publish = async |step_ms: i64| {
+            let columns = Columns::new(Vec::from_iter((0..EVENTS as i64).map(|index| index * step_ms)));
+            let columns = columns.dictionary(vec!["k".repeat(1_024)], vec![0; EVENTS]);
+            soon(fixture.client.publish(STREAM, columns)).await
+        };
+        assert_status(&refusal(publish(2).await), Code::InvalidArgument, &[FLAG, "smaller"]);
+        publish(0).await?;
+        assert_eq!(fixture.status().await?.events_accepted, EVENTS as u64);
+    }
     Ok(())
 }

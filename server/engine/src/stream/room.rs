@@ -12,6 +12,8 @@ use crate::windows::Windows;
 /// What a result takes besides its names and aggregates, and what an aggregate takes.
 const RESULT_BYTES: usize = 32;
 const AGGREGATE_BYTES: usize = 50;
+/// The slices and journal entries of this many panes are too small to be worth a pass over the batch.
+const FEW_PANES: usize = 1 << 15;
 
 impl Engine {
     /// About how much memory the state that grows with the input takes.
@@ -33,7 +35,25 @@ impl Engine {
         // A queued event has its own copy of its names, which columns give only once.
         let names = |event| batch.key(event).len() + batch.slice(batch.run_of(event).partition).len();
         let queued = if self.reorder { (0..batch.events()).map(names).sum::<usize>() + batch.bytes.len() } else { 0 };
-        (panes + queued) as u64
+        (panes + queued + self.most_spread_bytes(batch)) as u64
+    }
+
+    /// What events that are spread over time add besides panes: slices, and a copy of each pane's key in the journal.
+    fn most_spread_bytes(&self, batch: &Batch) -> usize {
+        let (events, times_ms) = (batch.events(), batch.timestamps_ms.iter());
+        if events * self.windows.len() <= FEW_PANES {
+            return 0;
+        }
+        let known = times_ms.clone().max().zip(times_ms.min()).filter(|_| self.rules.assigner.is_none());
+        let spread_ms = known.map_or(FAR_MS, |(last_ms, first_ms)| last_ms.saturating_sub(*first_ms).min(FAR_MS));
+        let keys_once: usize = batch.keys.iter().map(|&key| batch.slice(key).len()).sum();
+        let keys_each_time: usize = (0..events).map(|event| batch.key(event).len()).sum();
+        let bytes = |windows: &Windows| {
+            let (spans, span_bytes) = windows.most_spans(spread_ms);
+            let spans = spans.min(events as i64) as usize;
+            spans * span_bytes + keys_each_time.min(spans * keys_once)
+        };
+        self.windows.iter().map(bytes).sum()
     }
 
     /// Whether the `LATE` results that a batch's own events could fire take more than `limit_bytes`.

@@ -211,6 +211,15 @@ impl Windows {
         }
     }
 
+    /// The most slices, or sessions of one key, that timestamps within `spread_ms` of each other can open, and the
+    /// memory of each besides its panes.
+    pub fn most_spans(&self, spread_ms: i64) -> (i64, usize) {
+        match self {
+            Self::Slices(slices) => (2 * (spread_ms / slices.grid.slide_ms + 2), Slices::SLICE_BYTES),
+            Self::Sessions(sessions) => (spread_ms / sessions.gap_ms + 1, 0),
+        }
+    }
+
     /// The memory of one pane with its place in the indexes.
     pub fn pane_bytes(&self) -> usize {
         either!(self, state => state.pane_bytes())

@@ -30,7 +30,7 @@ struct Session {
 #[derive(Debug)]
 pub(crate) struct Sessions {
     pub(super) definition: Definition,
-    gap_ms: i64,
+    pub(super) gap_ms: i64,
     /// A session's pane has the same slot.
     slab: Slab<Session>,
     panes: Panes,

@@ -72,6 +72,9 @@ pub(crate) struct Slices {
 }
 
 impl Slices {
+    /// The memory of a slice without its panes.
+    pub(super) const SLICE_BYTES: usize = size_of::<Slice>() + 96;
+
     pub(super) fn new(definition: Definition, grid: Grid) -> Self {
         Self {
             definition,
@@ -224,6 +227,6 @@ impl Slices {
     }
 
     pub(super) fn memory_bytes(&self) -> usize {
-        (self.panes + self.blocks.panes()) * self.pane_bytes() + self.slab.len() * (size_of::<Slice>() + 96)
+        (self.panes + self.blocks.panes()) * self.pane_bytes() + self.slab.len() * Self::SLICE_BYTES
     }
 }
