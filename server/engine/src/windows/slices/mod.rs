@@ -61,6 +61,8 @@ pub(crate) struct Slices {
     order: BTreeMap<SliceId, usize>,
     /// By the low bits of its number: a slice that has had an event lately, and the time that it spans.
     recent: Vec<(Range<i64>, usize)>,
+    /// Where the slice of the last replayed entry was.
+    last_replayed: usize,
     unsaved: Vec<usize>,
     /// The slices with panes that have changed since the last early results.
     changed: BTreeSet<SliceId>,
@@ -83,6 +85,7 @@ impl Slices {
             slab: Slab::new(),
             order: BTreeMap::new(),
             recent: Vec::new(),
+            last_replayed: 0,
             unsaved: Vec::new(),
             changed: BTreeSet::new(),
             panes: 0,

@@ -106,7 +106,10 @@ impl Slices {
         if !(0..=longest_ms).contains(&(id.last_end_ms - id.first_end_ms)) {
             return Err(Damage("a slice does not fit its window"));
         }
-        let (at, key) = (self.open_slice(id), keys.intern(from.name()?));
+        if self.slab.get(self.last_replayed).is_none_or(|slice| slice.id != id) {
+            self.last_replayed = self.open_slice(id);
+        }
+        let (at, key) = (self.last_replayed, keys.intern(from.name()?));
         let slot = self.slab[at].open_pane(key, &mut self.blocks, &mut self.panes, keys);
         let panes = &mut self.slab[at].keyed.panes;
         let changed = match op {
