@@ -22,6 +22,12 @@ pub(crate) struct Disorder {
     unsaved: bool,
 }
 
+/// How far an event is behind `max_ms`, its partition's greatest timestamp before it.
+#[inline]
+pub(crate) fn disorder_ms(max_ms: Option<i64>, timestamp_ms: i64) -> i64 {
+    max_ms.map_or(0, |max_ms| (max_ms - timestamp_ms).max(0))
+}
+
 #[inline]
 fn bucket(disorder_ms: i64) -> usize {
     let shift = (disorder_ms | 8).ilog2() - 3;
@@ -34,10 +40,9 @@ fn greatest_in(bucket: usize) -> i64 {
 }
 
 impl Disorder {
-    /// `max_ms` is the partition's greatest timestamp before the event.
     #[inline]
-    pub fn note(&mut self, max_ms: Option<i64>, timestamp_ms: i64, weight: usize) {
-        let bucket = bucket(max_ms.map_or(0, |max_ms| (max_ms - timestamp_ms).max(0)));
+    pub fn note(&mut self, disorder_ms: i64, weight: usize) {
+        let bucket = bucket(disorder_ms);
         if bucket >= self.counts.len() {
             self.counts.resize(bucket + 1, 0);
         }
@@ -57,7 +62,7 @@ impl Disorder {
             // The place varies, by the golden ratio, or disorder that recurs at a fixed period could hide between two.
             let turn = ((self.total / STRIDE as u64) as u32).wrapping_mul(0x9E37_79B9);
             let at = ((u64::from(turn) * group.len() as u64) >> 32) as usize;
-            self.note(max_ms.max(group[..at].iter().copied().max()), group[at], group.len());
+            self.note(disorder_ms(max_ms.max(group[..at].iter().copied().max()), group[at]), group.len());
             max_ms = max_ms.max(group.iter().copied().max());
         }
     }

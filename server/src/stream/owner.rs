@@ -21,6 +21,7 @@ use crate::store::StoreError;
 /// How long the owner works before it lets other tasks run.
 const TURN: Duration = Duration::from_micros(100);
 
+/// Input that waits this long stops quiet time.
 const NOTABLE_WAIT: Duration = Duration::from_millis(50);
 
 /// How often a stream that waits for room looks again.

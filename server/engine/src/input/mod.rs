@@ -188,8 +188,9 @@ impl Batch {
         }
     }
 
-    pub(crate) fn run_of(&self, event: usize) -> Run {
-        self.runs[self.runs.partition_point(|run| run.end as usize <= event)]
+    /// The index of an event's run; after the last event, the number of runs.
+    pub(crate) fn run_of(&self, event: usize) -> usize {
+        self.runs.partition_point(|run| run.end as usize <= event)
     }
 
     /// The field that names a run's partition.

@@ -4,6 +4,7 @@ use watermark_proto::v1::{Cause, RejectReason};
 
 use super::Engine;
 use super::job::Job;
+use crate::disorder::disorder_ms;
 use crate::generators::custom::{Setting, Verdict};
 use crate::input::{Event, Run};
 use crate::queue::Kind;
@@ -104,11 +105,11 @@ impl Engine {
 
     #[inline]
     fn show_generator(&mut self, slot: usize, timestamp_ms: i64, verdict: Verdict) {
-        let (max_ms, behind) = (self.partitions[slot].max_ms, Some(timestamp_ms) <= self.partitions[slot].watermark_ms);
-        self.disorder.note(max_ms, timestamp_ms, 1);
+        let disorder_ms = disorder_ms(self.partitions[slot].max_ms, timestamp_ms);
+        let behind = Some(timestamp_ms) <= self.partitions[slot].watermark_ms;
+        self.disorder.note(disorder_ms, 1);
         self.partitions.observe(slot, timestamp_ms);
         if let Generator::Adaptive(target) = &self.rules.generator {
-            let disorder_ms = max_ms.map_or(0, |max_ms| (max_ms - timestamp_ms).max(0));
             self.partitions.memory(slot).learner.get_or_insert_default().observe(target, disorder_ms, behind);
         }
         if let Some(state) = verdict.state {

@@ -11,8 +11,7 @@ impl Engine {
     /// Returns whether all events are applied, and what they set off is done.
     pub(super) fn apply_events(&mut self, job: &mut Job, steps: &mut usize) -> bool {
         let latest_ms = self.latest_ms();
-        let first_run = job.batch.runs.partition_point(|run| run.end as usize <= job.next_event);
-        for index in first_run..job.batch.runs.len() {
+        for index in job.batch.run_of(job.next_event)..job.batch.runs.len() {
             let run = job.batch.runs[index];
             let partition = self.partitions.join(job.batch.slice(run.partition), self.clock.quiet_ms);
             while job.next_event < run.end as usize {

@@ -33,7 +33,7 @@ impl Engine {
     pub fn most_growth_bytes(&self, batch: &Batch) -> u64 {
         let panes = batch.events() * self.windows.iter().map(Windows::pane_bytes).sum::<usize>();
         // A queued event has its own copy of its names, which columns give only once.
-        let names = |event| batch.key(event).len() + batch.slice(batch.run_of(event).partition).len();
+        let names = |event| batch.key(event).len() + batch.slice(batch.runs[batch.run_of(event)].partition).len();
         let queued = if self.reorder { (0..batch.events()).map(names).sum::<usize>() + batch.bytes.len() } else { 0 };
         (panes + queued + self.most_spread_bytes(batch)) as u64
     }
