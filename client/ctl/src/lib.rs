@@ -1,9 +1,29 @@
-//! `watermarkctl`, the command line for watermarkd.
+//! `watermarkctl`, the command line for watermarkd. It is a library only so that the tests can build it as their own.
 
-pub mod schema;
-pub mod session;
-pub mod show;
+mod cli;
+mod connect;
+mod demo;
+mod explain;
+mod failure;
+mod parse;
+mod resources;
+mod schema;
+mod session;
+mod show;
+mod steer;
+mod tail;
 
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+use std::process::ExitCode;
+
+/// Runs the command in the process's arguments. The status is 0, 1 after an error, or 2 after wrong usage.
+pub fn main() -> ExitCode {
+    let cli = cli::Cli::from_arguments();
+    let run = || {
+        let runtime = tokio::runtime::Runtime::new()?;
+        let outcome = runtime.block_on(cli.run());
+        // A thread that still waits for standard input must not keep the process alive.
+        runtime.shutdown_background();
+        outcome
+    };
+    run().unwrap_or_else(|error| failure::report(&error))
 }
