@@ -1,3 +1,12 @@
 //! Runs the real `watermarkctl` against the real daemon. The files go by command.
 
+mod apply;
+mod connecting;
+mod demo;
+mod fixture;
+mod manners;
+mod page;
+mod resources;
+mod steering;
 mod support;
+mod tail;

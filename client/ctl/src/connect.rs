@@ -20,7 +20,7 @@ pub struct Globals {
     #[arg(default_value = "127.0.0.1:50051")]
     server: String,
 
-    /// How to print results
+    /// Tables are for people, JSON is for scripts, and YAML is fit for `apply`
     #[arg(short, long, global = true, env = "WATERMARKCTL_OUTPUT", value_name = "FORMAT", default_value = "table")]
     output: Format,
 

@@ -12,6 +12,7 @@ const PARTITIONS_SHOWN: usize = 10;
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// The name of the stream
     #[arg(value_parser = parse::name)]
     stream: String,
 }

@@ -8,6 +8,15 @@ use watermark_client::{Code, Error, Status};
 
 use crate::show;
 
+/// The daemon's advice names a call. A user of this program needs the command.
+const ADVICE: [(&str, &str); 5] = [
+    ("RegisterStrategy adds one", "`watermarkctl create strategy` adds one"),
+    ("CreateStream adds one", "`watermarkctl create stream` adds one"),
+    ("Open or Subscribe with its name creates one", "`watermarkctl get subscriptions` lists them"),
+    ("DeleteSubscription frees one", "`watermarkctl delete subscription` frees one"),
+    ("Acknowledge them, or call DeleteSubscription", "read them, or run `watermarkctl delete subscription`"),
+];
+
 pub fn report(error: &anyhow::Error) -> ExitCode {
     // The reader, such as `head`, has all that it wants.
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
@@ -51,11 +60,14 @@ fn of_status(status: &Status) -> String {
         );
     }
     match status.code() {
+        Code::Unauthenticated if status.message().contains("certificate") => {
+            format!("{}; see --tls-cert and --tls-key", status.message())
+        }
         Code::Unauthenticated => format!("{}; see --token-file and --token", status.message()),
         Code::Unimplemented => {
             "the server does not know this call; check that --server is watermarkd's gRPC port".into()
         }
         code if status.message().is_empty() => code.description().into(),
-        _ => status.message().into(),
+        _ => ADVICE.iter().fold(status.message().into(), |message, (call, command)| message.replace(call, command)),
     }
 }

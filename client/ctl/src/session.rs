@@ -5,6 +5,8 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use watermark_client::Client;
 
+use crate::show;
+
 /// A connection that has been made, and the global flags that outlive the making.
 pub struct Session {
     pub client: Client,
@@ -13,14 +15,11 @@ pub struct Session {
     pub timeout: Duration,
 }
 
-/// How results are printed.
+/// How results are printed. Comments on the variants would spread every `--help` over many more lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
-    /// For people; the layout may change
     Table,
-    /// For scripts: the API's messages
     Json,
-    /// As JSON, and fit for `apply`
     Yaml,
 }
 
@@ -29,11 +28,7 @@ impl Session {
     pub async fn ask<T>(&self, request: impl Future<Output = watermark_client::Result<T>>) -> Result<T> {
         match tokio::time::timeout(self.timeout, request).await {
             Ok(reply) => Ok(reply?),
-            Err(_) => bail!("the daemon did not answer within {}; --timeout allows more", self.timeout_text()),
+            Err(_) => bail!("the daemon did not answer within {}; --timeout allows more", show::duration(self.timeout)),
         }
-    }
-
-    fn timeout_text(&self) -> String {
-        crate::show::duration(self.timeout)
     }
 }

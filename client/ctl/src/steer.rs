@@ -13,6 +13,7 @@ use crate::{parse, show};
 #[derive(clap::Args)]
 #[command(arg_required_else_help = true)]
 pub struct Interval {
+    /// The name of the stream
     #[arg(value_parser = parse::name, required_unless_present = "default")]
     stream: Option<String>,
     /// The new interval: 0s stops periodic emits, and `reset` goes back to the daemon's default
@@ -33,6 +34,7 @@ fn setting(text: &str) -> Result<Setting> {
 
 #[derive(clap::Args)]
 pub struct Switch {
+    /// The name of the stream
     #[arg(value_parser = parse::name)]
     stream: String,
     /// The name of a registered strategy
@@ -42,6 +44,7 @@ pub struct Switch {
 
 #[derive(clap::Args)]
 pub struct Rewind {
+    /// The name of the stream
     #[arg(value_parser = parse::name)]
     stream: String,
     /// A date such as 2030-01-31T12:00:00Z, `now`, or milliseconds since 1970
@@ -51,12 +54,14 @@ pub struct Rewind {
 
 #[derive(clap::Args)]
 pub struct Finish {
+    /// The name of the stream
     #[arg(value_parser = parse::name)]
     stream: String,
 }
 
 #[derive(clap::Args)]
 pub struct Wait {
+    /// The name of the stream
     #[arg(value_parser = parse::name)]
     stream: String,
     /// A date such as 2030-01-31T12:00:00Z, `now`, milliseconds since 1970, or `end` for the stream's finish

@@ -14,6 +14,7 @@ const TRIES_AT_OLDEST: usize = 5;
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// The name of the stream
     #[arg(value_parser = parse::name)]
     stream: String,
     /// Where to start [default: where the subscription stands, or else oldest]

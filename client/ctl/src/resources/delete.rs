@@ -28,20 +28,24 @@ enum Named {
     /// Strategies that no stream uses
     #[command(alias = "strategies")]
     Strategy {
+        /// Their names
         #[arg(value_name = "NAME", required = true, value_parser = parse::name)]
         names: Vec<String>,
     },
     /// Streams, with their outputs; open windows do not fire
     #[command(alias = "streams")]
     Stream {
+        /// Their names
         #[arg(value_name = "NAME", required = true, value_parser = parse::name)]
         names: Vec<String>,
     },
     /// Subscriptions of a stream, so that no more outputs are kept for them
     #[command(alias = "subscriptions")]
     Subscription {
+        /// The name of the stream
         #[arg(value_parser = parse::name)]
         stream: String,
+        /// Their names
         #[arg(value_name = "NAME", required = true, value_parser = parse::name)]
         names: Vec<String>,
     },

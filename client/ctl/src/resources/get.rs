@@ -18,17 +18,20 @@ pub enum Args {
     /// One strategy, or all
     #[command(visible_alias = "strategy")]
     Strategies {
+        /// Leave it out for all
         #[arg(value_parser = parse::name)]
         name: Option<String>,
     },
     /// One stream with its partitions and subscriptions, or all streams
     #[command(visible_alias = "stream")]
     Streams {
+        /// Leave it out for all
         #[arg(value_parser = parse::name)]
         name: Option<String>,
     },
     /// The subscriptions of a stream
     Subscriptions {
+        /// The name of the stream
         #[arg(value_parser = parse::name)]
         stream: String,
     },
