@@ -9,7 +9,7 @@ use clap_complete::Shell;
 
 use crate::connect::Globals;
 use crate::resources::{apply, create, delete, get};
-use crate::{demo, explain, show, steer, tail};
+use crate::{demo, explain, send, show, steer, tail};
 
 const NAME: &str = "watermarkctl";
 
@@ -38,6 +38,8 @@ enum Command {
     Get(get::Args),
     /// Delete strategies, streams or subscriptions
     Delete(delete::Args),
+    /// Send events from a file, a pipe or the keyboard
+    Send(Box<send::Args>),
     /// Print a stream's results, watermarks and other outputs as they come
     Tail(tail::Args),
     /// Say what holds a stream's watermark, and what would release it
@@ -81,6 +83,7 @@ impl Cli {
             Command::Apply(args) => apply::run(args, &connect().await?).await?,
             Command::Get(args) => get::run(args, &connect().await?).await?,
             Command::Delete(args) => delete::run(args, &connect().await?).await?,
+            Command::Send(args) => return send::run(*args, &connect().await?).await,
             Command::Tail(args) => tail::run(args, &connect().await?).await?,
             Command::Explain(args) => explain::run(args, &connect().await?).await?,
             Command::Wait(args) => steer::wait(args, globals.timeout, &connect().await?).await?,

@@ -8,6 +8,7 @@ mod failure;
 mod parse;
 mod resources;
 mod schema;
+mod send;
 mod session;
 mod show;
 mod steer;
