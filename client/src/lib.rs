@@ -41,6 +41,8 @@ mod progress;
 mod publish;
 mod reader;
 mod retry;
+#[cfg(feature = "testing")]
+pub mod testing;
 mod throttle;
 
 pub use tonic::{Code, Status};

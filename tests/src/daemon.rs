@@ -1,12 +1,12 @@
 //! A running daemon, which can be stopped and started again on the same address and data.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU8, Ordering};
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
+use watermark_client::testing::{address_after, private_address};
 
 use crate::launch::Process;
 use crate::{Exit, Launch, Logs};
@@ -36,6 +36,11 @@ impl Daemon {
     /// The address as gRPC clients take it.
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
+    }
+
+    /// Where the latest run serves HTTP, for a daemon that was given `--http-listen`.
+    pub async fn http_address(&self) -> Result<SocketAddr> {
+        self.logs().find(|line| address_after("serving HTTP", line)).await
     }
 
     pub fn data_dir(&self) -> PathBuf {
@@ -84,9 +89,15 @@ impl Daemon {
 
     /// Starts a stopped daemon again.
     pub async fn start(&mut self) -> Result<()> {
+        self.spawn()?;
+        self.await_listener().await
+    }
+
+    /// Like [`Self::start`], but does not wait.
+    pub fn spawn(&mut self) -> Result<()> {
         ensure!(self.process.child.id().is_none(), "the daemon is still running");
         self.process = self.launch.spawn(self.address, &self.data_dir())?;
-        self.await_listener().await
+        Ok(())
     }
 
     /// `kill -9`, then a start.
@@ -95,29 +106,9 @@ impl Daemon {
         self.start().await
     }
 
-    async fn await_listener(&mut self) -> Result<()> {
-        self.address = self.process.logs.find(listening_address).await.context("the daemon did not start")?;
+    pub async fn await_listener(&mut self) -> Result<()> {
+        let listening = self.process.logs.find(|line| address_after("listening", line));
+        self.address = listening.await.context("the daemon did not start")?;
         Ok(())
     }
-}
-
-/// Port 0 on a loopback address of the daemon's own, so that nobody takes its port while it is down. Only Linux routes
-/// all of 127.0.0.0/8 without being told to.
-pub(crate) fn private_address() -> SocketAddr {
-    static STARTED: AtomicU8 = AtomicU8::new(0);
-    if !cfg!(target_os = "linux") {
-        return (Ipv4Addr::LOCALHOST, 0).into();
-    }
-    let [low, high, ..] = std::process::id().to_le_bytes();
-    let host = STARTED.fetch_add(1, Ordering::Relaxed) % 254 + 1;
-    (Ipv4Addr::new(127, high | 0x80, low, host), 0).into()
-}
-
-/// Reads the address from a "listening" line, in either log format.
-fn listening_address(line: &str) -> Option<SocketAddr> {
-    if !line.contains("listening") {
-        return None;
-    }
-    let (_, rest) = line.split_once("address")?;
-    rest.split(['"', '=', ' ']).find_map(|word| word.parse().ok())
 }

@@ -7,6 +7,7 @@ use std::process::{ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
 use tokio::process::{Child, Command};
+use watermark_client::testing::private_address;
 
 use crate::{Daemon, Logs, PATIENCE};
 
@@ -78,7 +79,7 @@ impl Launch {
     /// Runs a daemon that is expected to end by itself.
     pub async fn run_to_exit(self) -> Result<Exit> {
         let scratch = tempfile::tempdir()?;
-        self.spawn(crate::daemon::private_address(), &scratch.path().join("data"))?.exit().await
+        self.spawn(private_address(), &scratch.path().join("data"))?.exit().await
     }
 
     pub(crate) fn spawn(&self, address: SocketAddr, data_dir: &Path) -> Result<Process> {
