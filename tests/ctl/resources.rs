@@ -45,7 +45,9 @@ async fn each_generator_takes_its_own_flags() {
     rig.ok("create strategy p --punctuated --punctuation-key end --lag 2s --json-field /at --json-format ms").await;
     let all = rig.json("list strategies").await;
     assert_eq!(all[0]["adaptive"], json!({"late_fraction": 0.01, "min_bound": "1s", "max_bound": "60s"}));
-    let custom = json!({"on_event": "ts-state.n", "on_periodic_emit": "", "state": {"n": 1}, "update_state": {"n": "state.n+1"}});
+    let custom = json!({
+        "on_event": "ts-state.n", "on_periodic_emit": "", "state": {"n": 1}, "update_state": {"n": "state.n+1"},
+    });
     assert_eq!(all[1]["custom"], custom);
     assert_eq!(all[2]["punctuated"], json!({"every_event": false, "keys": ["end"], "lag": "2s"}));
     assert_eq!(all[2]["timestamp_assigner"]["json_field"], json!({"pointer": "/at", "format": "ms", "time_zone": ""}));
@@ -64,7 +66,8 @@ async fn flags_make_every_kind_of_window() {
         .await;
     let mut stream = rig.json("get stream all").await;
     stream.as_object_mut().unwrap().remove("status");
-    let window = |name: &str, kind: &str, shape| json!({"name": name, kind: shape, "allowed_lateness": "5s", "early_every": "1s"});
+    let window =
+        |name, kind: &str, shape| json!({"name": name, kind: shape, "allowed_lateness": "5s", "early_every": "1s"});
     let windows = [
         window("tumbling-1m30s", "tumbling", json!({"size": "90s", "offset": "-0.500s"})),
         window("sliding-1m-10s", "sliding", json!({"size": "60s", "slide": "10s", "offset": "-0.500s"})),

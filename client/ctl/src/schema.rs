@@ -1,4 +1,4 @@
-//! The API's own description, by which its messages are read and written as JSON and YAML. A new field needs no code here.
+//! The API's own description, by which its messages are read and written as JSON and YAML.
 
 use std::sync::LazyLock;
 

@@ -58,7 +58,7 @@ impl TestDaemonBuilder {
         self
     }
 
-    /// Adds flags, such as `["--emit-interval", "10ms"]`. The caller's `WATERMARKD_*` variables do not reach the daemon.
+    /// Adds flags, such as `["--emit-interval", "10ms"]`. No `WATERMARKD_*` variable is inherited.
     pub fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
         self.args.extend(args.into_iter().map(|arg| arg.as_ref().to_owned()));
         self
@@ -149,7 +149,7 @@ impl TestDaemon {
                 command.env_remove(name);
             }
         }
-        // Variables rather than flags, so that `args` can override them. A file rather than a pipe, which could fill up.
+        // Variables, so that `args` can override them. The log goes to a file, since a pipe could fill up.
         command
             .args(&self.recipe.args)
             .env("WATERMARKD_LISTEN", self.address.to_string())

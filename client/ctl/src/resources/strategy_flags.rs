@@ -11,7 +11,7 @@ use crate::parse::{self, span};
 
 const GENERATORS: [&str; 7] = ["monotonous", "bounded", "time_lag", "punctuated", "source_only", "adaptive", "custom"];
 
-/// clap waives `requires` where the required flag conflicts with one that was given, so this says it the other way round.
+/// clap waives `requires` where the required flag conflicts with one that was given, so this names the conflicts.
 fn all_but(generator: &str) -> impl Iterator<Item = &'static str> {
     GENERATORS.into_iter().filter(move |other| *other != generator)
 }

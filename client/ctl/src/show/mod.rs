@@ -1,4 +1,4 @@
-//! Turns what the daemon says into text, and writes it. Whatever came from a user passes [`safe`] or [`word`] on the way.
+//! Turns what the daemon says into text, and writes it. Whatever came from a user passes [`safe`] or [`word`].
 
 mod data;
 mod output;
