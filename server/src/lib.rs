@@ -8,9 +8,12 @@ mod config;
 pub mod decoders;
 mod grpc;
 mod logging;
+mod metrics;
+mod security;
 mod status;
 mod store;
 mod stream;
+mod web;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -21,7 +24,9 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::catalogue::Catalogue;
 use crate::config::Config;
+use crate::security::Security;
 use crate::store::{SledStore, Store};
+use crate::web::Web;
 
 #[global_allocator]
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
@@ -51,10 +56,13 @@ fn start(config: Config) -> anyhow::Result<()> {
 
 async fn run(config: Config) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let security = Security::load(&config.network)?;
+    let web = Web::start(&config, security.clone()).await?;
     let store: Arc<dyn Store> = Arc::new(SledStore::open(&config.data_dir)?);
     backup::refuse_unfinished(&*store)?;
     let catalogue = Catalogue::recover(store.clone(), &config).await?;
-    let server = grpc::Server::start(&config, catalogue.clone()).await?;
+    let on_open = |api| web.now_serving(catalogue.clone(), api);
+    let server = grpc::Server::start(&config, security, catalogue.clone(), on_open).await?;
 
     tokio::select! {
         _ = terminate.recv() => {}
@@ -62,6 +70,7 @@ async fn run(config: Config) -> anyhow::Result<()> {
         failure = store.failure() => return Err(failure).context("stopping, since nothing more can be confirmed"),
     }
 
+    web.now_draining();
     tracing::info!("draining");
     let drain = async { tokio::join!(server.stop(), catalogue.close()) };
     if tokio::time::timeout(config.drain_timeout, drain).await.is_err() {

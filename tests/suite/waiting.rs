@@ -38,7 +38,7 @@ async fn it_ends_at_the_deadline_of_the_call() -> Result<()> {
     let socket = tokio::net::TcpStream::connect(fixture.daemon.address()).await?;
     let (mut sender, connection) = h2::client::handshake(socket).await?;
     tokio::spawn(connection);
-    let head = http::Request::post(format!("{}/watermark.v1.WatermarkService/WaitForWatermark", fixture.daemon.url()))
+    let head = ::http::Request::post(format!("{}/watermark.v1.WatermarkService/WaitForWatermark", fixture.daemon.url()))
         .header("content-type", "application/grpc")
         .header("te", "trailers")
         .header("grpc-timeout", "100m");

@@ -48,4 +48,4 @@ pub use error::{Damage, Invalid, Refusal};
 pub use input::{Batch, decode_strategy, decode_stream};
 pub use output::Page;
 pub use spec::{Layout, Rules, check_name};
-pub use stream::{Budget, Engine, Recovery, Saved};
+pub use stream::{Budget, Counts, Engine, Recovery, Saved};

@@ -92,6 +92,10 @@ impl Catalogue {
         &self.context.limits
     }
 
+    pub fn free_bytes(&self) -> u64 {
+        self.context.store.free_bytes()
+    }
+
     fn find_strategy(&self, field: &str, name: &str) -> Result<Arc<Strategy>, Status> {
         status::check_name(field, name)?;
         let found = self.entries.read().strategies.get(name).cloned();

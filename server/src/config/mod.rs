@@ -1,5 +1,6 @@
 //! The flags, each of which is also a variable.
 
+mod monitoring;
 mod network;
 mod room;
 
@@ -8,6 +9,7 @@ use std::time::Duration;
 
 use clap::{Parser, Subcommand, ValueEnum};
 
+pub use self::monitoring::{DEFAULT_HTTP_LISTEN, Monitoring};
 pub use self::network::Network;
 pub use self::room::Limits;
 
@@ -40,6 +42,9 @@ pub struct Config {
 
     #[command(flatten)]
     pub network: Network,
+
+    #[command(flatten)]
+    pub monitoring: Monitoring,
 
     #[command(flatten)]
     pub limits: Limits,

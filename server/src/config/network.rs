@@ -31,7 +31,7 @@ pub struct Network {
     #[arg(long, env = "WATERMARKD_TOKEN_FILE", value_name = "FILE")]
     pub token_file: Option<PathBuf>,
 
-    /// Listen beyond loopback even with neither --token-file nor --tls-client-ca
+    /// Serve gRPC and the status page beyond loopback even with neither --token-file nor --tls-client-ca
     #[arg(long, env = "WATERMARKD_ALLOW_UNAUTHENTICATED", value_parser = BoolishValueParser::new())]
     pub allow_unauthenticated: bool,
 

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::connection::{Connection, Socket};
 use super::listener::Listener;
 use super::seats::{Seat, Seats};
-use super::tls::Tls;
+use crate::security::Tls;
 
 /// A failure such as running out of descriptors would come again at once.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
@@ -19,7 +19,7 @@ const BETWEEN_WARNINGS: Duration = Duration::from_secs(10);
 
 pub struct Acceptor {
     pub seats: Arc<Seats>,
-    pub tls: Option<Tls>,
+    pub tls: Option<Arc<Tls>>,
     pub handshake_timeout: Duration,
     /// How long a connection may stay on a spare seat.
     pub spare_time: Duration,
@@ -51,7 +51,7 @@ impl Acceptor {
 
     /// Runs in a task of its own, so that a slow peer delays no other.
     async fn greet(self: Arc<Self>, socket: Socket, peer: String, seat: Seat) {
-        let handshake = Connection::open(socket, self.tls.as_ref(), peer.clone(), seat, self.spare_time);
+        let handshake = Connection::open(socket, self.tls.as_deref(), peer.clone(), seat, self.spare_time);
         match self.stopping.run_until_cancelled(timeout(self.handshake_timeout, handshake)).await {
             Some(Ok(Ok(connection))) => drop(self.ready.send(connection).await),
             Some(Ok(Err(error))) => tracing::debug!(peer, %error, "a handshake failed"),

@@ -9,11 +9,10 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::net::{TcpStream, UnixStream};
 use tokio::time::{Sleep, sleep};
-use tokio_rustls::LazyConfigAcceptor;
 use tonic::transport::server::Connected;
 
 use super::seats::Seat;
-use super::tls::Tls;
+use crate::security::Tls;
 
 /// What every HTTP/2 client sends first.
 const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
@@ -82,9 +81,7 @@ async fn secure(socket: Socket, tls: Option<&Tls>) -> io::Result<(Box<dyn Transp
     };
     stream.set_nodelay(true)?;
     let Some(tls) = tls else { return Ok((Box::new(stream), false)) };
-    let hello = LazyConfigAcceptor::new(Default::default(), stream).await?;
-    let stream = hello.into_stream(tls.current()).await?;
-    let vouched = stream.get_ref().1.peer_certificates().is_some_and(|chain| !chain.is_empty());
+    let (stream, vouched) = tls.accept(stream, "h2").await?;
     Ok((Box::new(stream), vouched))
 }
 

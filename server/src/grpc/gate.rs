@@ -13,16 +13,15 @@ use tonic::body::Body;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use super::access::Access;
 use super::connection::Peer;
-use super::credentials::Credentials;
 use super::methods::Method;
+use crate::security::{Access, Credentials};
 
 /// The most health checks, and the most health watches.
 const HEALTH_CALLS: usize = 4096;
 
 pub struct Gate {
-    credentials: Credentials,
+    credentials: Arc<Credentials>,
     // Each kind of call has its own pool, so that none can lock out another.
     long_lived: Pool,
     unary: Pool,
@@ -31,7 +30,7 @@ pub struct Gate {
 }
 
 impl Gate {
-    pub fn new(credentials: Credentials, max_calls: usize) -> Self {
+    pub fn new(credentials: Arc<Credentials>, max_calls: usize) -> Self {
         Self {
             credentials,
             long_lived: Pool::new(max_calls, "long-lived calls", "--max-calls"),

@@ -1,9 +1,18 @@
 //! What the path of a call says about it: who may make it, and how long it may last.
 
+use std::sync::LazyLock;
+
+use prost::Message;
+use prost_types::FileDescriptorSet;
 use watermark_proto::wire::watermark_service_server::SERVICE_NAME;
 
 const HEALTH: &str = "grpc.health.v1.Health";
 const REFLECTION: [&str; 2] = ["grpc.reflection.v1.ServerReflection", "grpc.reflection.v1alpha.ServerReflection"];
+
+static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
+    let files = FileDescriptorSet::decode(watermark_proto::DESCRIPTORS).unwrap_or_default().file;
+    files.into_iter().flat_map(|file| file.service).flat_map(|service| service.method).filter_map(|m| m.name).collect()
+});
 
 #[derive(Clone, Copy)]
 pub struct Method<'a> {
@@ -19,6 +28,16 @@ impl<'a> Method<'a> {
 
     pub fn is_health(self) -> bool {
         self.service == HEALTH
+    }
+
+    /// One of a fixed set of names, whatever path the caller has sent.
+    pub fn label(self) -> &'static str {
+        match self.service {
+            SERVICE_NAME => NAMES.iter().find(|name| *name == self.name).map_or("unknown", String::as_str),
+            HEALTH => "health",
+            service if REFLECTION.contains(&service) => "reflection",
+            _ => "unknown",
+        }
     }
 
     /// An allow-list, so that a new call needs full access until it is named here. `Subscribe` stores something if it

@@ -1,19 +1,16 @@
 //! The gRPC server: listeners, layers and handlers.
 
 mod accept;
-mod access;
 mod connection;
-mod credentials;
 mod gate;
 mod listener;
 mod methods;
-mod renewed;
 mod seats;
 mod service;
 mod size_limit;
 mod span;
 mod stream_events;
-mod tls;
+mod tally;
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -29,16 +26,19 @@ use tower::util::MapRequestLayer;
 use watermark_proto::wire::watermark_service_server::{SERVICE_NAME, WatermarkServiceServer};
 
 use self::accept::Acceptor;
-use self::credentials::Credentials;
 use self::gate::{Gate, Gated};
 use self::listener::Listener;
 use self::seats::Seats;
 use self::service::Service;
 use crate::catalogue::Catalogue;
 use crate::config::Config;
+use crate::security::Security;
 
 /// Anyone may send a health request, and it holds only a service's name.
 const HEALTH_REQUEST_BYTES: usize = 1024;
+
+/// The service behind all the layers, for callers within the daemon.
+pub type Api = WatermarkServiceServer<Service>;
 
 pub struct Server {
     health: HealthReporter,
@@ -47,14 +47,16 @@ pub struct Server {
 }
 
 impl Server {
-    pub async fn start(config: &Config, catalogue: Arc<Catalogue>) -> anyhow::Result<Self> {
+    /// Calls `on_open` once all ports are bound, and before any call is taken.
+    pub async fn start(
+        config: &Config,
+        security: Security,
+        catalogue: Arc<Catalogue>,
+        on_open: impl FnOnce(Api),
+    ) -> anyhow::Result<Self> {
         let network = &config.network;
-        let (tls, credentials) = (tls::load(network)?, Credentials::load(network)?);
+        let Security { tls, credentials } = security;
         let gate = Arc::new(Gate::new(credentials, network.max_calls as usize));
-        let mut listeners = Vec::new();
-        for address in &network.listen {
-            listeners.push(Listener::bind(address, network).await?);
-        }
 
         let (health, health_service) = tonic_health::server::health_reporter();
         health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
@@ -67,6 +69,7 @@ impl Server {
         };
         let (stopping, max_request_size) = (CancellationToken::new(), config.limits.max_request_size);
         let service = Service { catalogue, stopping: stopping.clone() };
+        let api = WatermarkServiceServer::new(service).max_decoding_message_size(max_request_size);
         let router = tonic::transport::Server::builder()
             .initial_stream_window_size(8 << 20)
             .initial_connection_window_size(16 << 20)
@@ -75,14 +78,22 @@ impl Server {
             .http2_keepalive_timeout(Some(network.keepalive))
             // Outermost, so that whatever the other layers log is in the call's span.
             .layer(tower::layer::layer_fn(span::Spanned))
+            // Outside the gate, so that its refusals count too.
+            .layer(tower::layer::layer_fn(tally::Tallied))
             // Before anything reads the body, so that a stranger's request is never decoded.
             .layer(tower::layer::layer_fn(move |inner| Gated { gate: gate.clone(), inner }))
             // In front of tonic's own limit, which has the wrong code and does not name the flag.
             .layer(MapRequestLayer::new(move |request| size_limit::limit(request, max_request_size)))
-            .add_service(WatermarkServiceServer::new(service).max_decoding_message_size(max_request_size))
+            .add_service(api.clone())
             .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES))
             .add_service(reflection().build_v1()?)
             .add_service(reflection().build_v1alpha()?);
+
+        let mut listeners = Vec::new();
+        for address in &network.listen {
+            listeners.push(Listener::bind(address, network).await?);
+        }
+        on_open(api);
 
         let (ready, incoming) = mpsc::channel(64);
         let incoming = ReceiverStream::new(incoming).map(Ok::<_, Infallible>);

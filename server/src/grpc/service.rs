@@ -13,8 +13,8 @@ use watermark_engine::{decode_strategy, decode_stream};
 use watermark_proto::wire::watermark_service_server::WatermarkService;
 use watermark_proto::{v1, wire};
 
-use super::access::Access;
 use crate::catalogue::Catalogue;
+use crate::security::Access;
 use crate::status;
 use crate::stream::{Cursor, Published, Reading, split_outputs};
 

@@ -31,8 +31,8 @@ where
         let response = span.in_scope(|| self.0.call(request));
         let log = |outcome: &Result<Response<Out>, _>| {
             // Only the code: a message may quote what the caller sent.
-            let status = outcome.as_ref().ok().and_then(|response| response.headers().get("grpc-status"));
-            tracing::debug!(code = ?status.map_or(tonic::Code::Ok, |code| tonic::Code::from_bytes(code.as_bytes())), "answered");
+            let code = outcome.as_ref().ok().and_then(|response| super::tally::code(response.headers()));
+            tracing::debug!(code = ?code.unwrap_or(tonic::Code::Ok), "answered");
         };
         response.inspect(log).instrument(span).boxed()
     }

@@ -8,6 +8,8 @@ use tonic::Status;
 use super::ledger::Settings;
 use super::mailbox::Reply;
 use super::owner::Owner;
+use super::vitals::Vitals;
+use crate::metrics;
 use crate::store::{Append, Commit, Mark, Pending, Record, StoreError};
 
 /// Input waits while this much has built up behind the commit in flight.
@@ -27,7 +29,8 @@ struct Flight {
     landing: Pending<()>,
     effects: Vec<Effect>,
     pages: Vec<Record>,
-    watermark_ms: Option<i64>,
+    vitals: Vitals,
+    started: Instant,
     settings: Option<Settings>,
     next_not_before: Option<Instant>,
 }
@@ -147,7 +150,8 @@ impl Owner {
             landing: self.handle.context.store.commit(Commit { id: self.handle.id, state, outputs }),
             effects: std::mem::take(&mut self.commits.effects),
             pages,
-            watermark_ms: self.engine.watermark_ms(),
+            vitals: self.vitals(),
+            started: Instant::now(),
             settings,
             next_not_before: PACE.contains(&pace).then(|| Instant::now() + pace),
         }));
@@ -160,7 +164,9 @@ impl Owner {
         if let Some(settings) = flight.settings {
             *self.handle.settings.lock() = settings;
         }
-        self.handle.publish(flight.pages, flight.watermark_ms);
+        metrics::commit_took(flight.started.elapsed());
+        *self.handle.vitals.lock() = flight.vitals;
+        self.handle.publish(flight.pages, flight.vitals.watermark_ms);
         flight.effects.into_iter().for_each(|effect| effect());
         let input_goes_on = (self.engine.is_busy() || !self.commits.effects.is_empty()) && !self.commits.paused_work;
         self.commits.not_before = flight.next_not_before.filter(|_| input_goes_on);

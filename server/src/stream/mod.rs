@@ -12,6 +12,7 @@ mod retention;
 mod room;
 mod start;
 mod subscriptions;
+mod vitals;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
@@ -27,8 +28,10 @@ use self::feed::Feed;
 pub use self::feed::{Cursor, split_outputs};
 use self::ledger::Settings;
 use self::mailbox::{Lane, Mailbox};
+pub use self::owner::now;
 pub use self::start::{Stored, create};
 pub use self::subscriptions::Reading;
+pub use self::vitals::Vitals;
 use crate::config::Limits;
 use crate::store::{Store, StreamId};
 
@@ -64,6 +67,7 @@ pub struct Handle {
     pub created: v1::Stream,
     /// As of the last commit.
     settings: Mutex<Settings>,
+    vitals: Mutex<Vitals>,
     context: Arc<Context>,
     mailbox: Mailbox,
     feed: Feed,

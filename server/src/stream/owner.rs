@@ -30,7 +30,7 @@ const ROOM_POLL: Duration = Duration::from_millis(100);
 /// The zero of [`Now::steady_ms`].
 static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
 
-pub(super) fn now() -> Now {
+pub fn now() -> Now {
     let wall_ms = match SystemTime::UNIX_EPOCH.elapsed() {
         Ok(since) => since.as_millis() as i64,
         Err(before) => -(before.duration().as_millis() as i64),

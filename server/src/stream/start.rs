@@ -100,6 +100,7 @@ impl Stored {
             id,
             created,
             settings: Mutex::new(settings),
+            vitals: Mutex::default(),
             context: context.clone(),
             mailbox: Default::default(),
             feed: Feed::new(engine.next_offset(), engine.watermark_ms()),
@@ -116,6 +117,7 @@ impl Stored {
             has_emitted: false,
             when_done: Vec::new(),
         });
+        *handle.vitals.lock() = owner.vitals();
         tokio::spawn(owner.run());
         Ok(handle)
     }

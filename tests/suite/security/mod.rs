@@ -3,6 +3,7 @@
 mod certificates;
 mod discretion;
 mod every_call;
+mod http;
 mod listeners;
 mod tls;
 mod tokens;

@@ -2,6 +2,7 @@
 
 mod call;
 mod fixture;
+pub mod http;
 pub mod json;
 mod room;
 

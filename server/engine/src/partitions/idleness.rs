@@ -71,6 +71,7 @@ impl Partitions {
             let partition = self.edit(slot);
             partition.idle = idle;
             outbox.idleness(&partition.name, idle);
+            self.idle = if idle { self.idle + 1 } else { self.idle - 1 };
             self.rank(slot);
         }
     }

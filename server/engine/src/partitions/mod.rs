@@ -49,6 +49,7 @@ pub(crate) struct Partitions {
     quiet_since_ms: Option<i64>,
     /// The latest start of any partition's quiet time.
     active_at_ms: Option<i64>,
+    idle: usize,
     any_held: bool,
     /// False only if none is paused.
     any_paused: bool,
@@ -69,6 +70,10 @@ impl std::ops::Index<usize> for Partitions {
 impl Partitions {
     pub fn len(&self) -> usize {
         self.slots.len()
+    }
+
+    pub fn idle(&self) -> usize {
+        self.idle
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Partition> {
@@ -99,6 +104,7 @@ impl Partitions {
         let gone = self.slots.remove(slot);
         self.slowest.set(slot, None);
         self.name_bytes -= name.len();
+        self.idle -= usize::from(gone.idle);
         if gone.watermark_ms.is_some() && gone.watermark_ms == self.greatest_ms {
             self.greatest_ms = self.iter().filter_map(|partition| partition.watermark_ms).max();
         }

@@ -52,7 +52,8 @@ impl Partitions {
         partition.position = from.optional()?;
         partition.active_at_ms = from.time()?;
         partition.held_at_ms = from.optional_time()?;
-        partition.idle = from.flag()?;
+        let was_idle = std::mem::replace(&mut partition.idle, from.flag()?);
+        self.idle = self.idle + usize::from(partition.idle) - usize::from(was_idle);
         (partition.paused, partition.memory) = (false, None);
         Ok(())
     }

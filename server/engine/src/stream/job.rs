@@ -11,7 +11,7 @@ use crate::{Batch, Damage, warm};
 
 /// Every event ends up in exactly one of these.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Counts {
+pub struct Counts {
     pub accepted: u64,
     pub late: u64,
     pub rejected: u64,
@@ -28,13 +28,13 @@ impl std::ops::AddAssign for Counts {
 }
 
 impl Counts {
-    pub fn pack(&self, out: &mut Vec<u8>) {
+    pub(super) fn pack(&self, out: &mut Vec<u8>) {
         for count in [self.accepted, self.late, self.rejected, self.duplicate] {
             out.unsigned(count);
         }
     }
 
-    pub fn unpack(from: &mut Unpacker<'_>) -> Result<Self, Damage> {
+    pub(super) fn unpack(from: &mut Unpacker<'_>) -> Result<Self, Damage> {
         Ok(Self { accepted: from.count()?, late: from.count()?, rejected: from.count()?, duplicate: from.count()? })
     }
 }

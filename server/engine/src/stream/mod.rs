@@ -18,7 +18,8 @@ use std::sync::Arc;
 use watermark_proto::v1;
 
 use self::agenda::Task;
-use self::job::{Counts, Job};
+pub use self::job::Counts;
+use self::job::Job;
 pub use self::recovery::Recovery;
 use self::save::Checkpoints;
 pub use self::save::Saved;
@@ -232,6 +233,16 @@ impl Engine {
     /// The offset that the next output will get.
     pub fn next_offset(&self) -> u64 {
         self.shared.outbox.next_offset
+    }
+
+    /// The counts leave out a batch that is under way.
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    /// How many partitions there are, and how many of them are idle.
+    pub fn partition_counts(&self) -> (usize, usize) {
+        (self.partitions.len(), self.partitions.idle())
     }
 
     /// The engine's part of the status. The counts leave out a batch that is under way.

@@ -1,4 +1,4 @@
-//! Who a caller is: bearer tokens and client certificates. Nothing here knows gRPC, so any HTTP listener can use it.
+//! Who a caller is: bearer tokens and client certificates.
 
 use anyhow::{Context as _, Result, bail, ensure};
 use http::HeaderMap;
@@ -6,7 +6,7 @@ use http::header::AUTHORIZATION;
 use ring::digest::{Digest, SHA256, digest};
 use subtle::{Choice, ConstantTimeEq};
 
-use super::access::Access;
+use super::Access;
 use super::renewed::{Renewed, Source};
 use crate::config::Network;
 
@@ -40,6 +40,10 @@ impl Credentials {
         };
         let tokens = network.token_file.as_deref().map(load).transpose()?;
         Ok(Self { tokens, needs_certificate: network.tls_client_ca.is_some() })
+    }
+
+    pub fn are_needed(&self) -> bool {
+        self.needs_certificate || self.tokens.is_some()
     }
 
     /// `vouched` says that the transport has checked the peer, by its certificate or by a socket file's mode.
