@@ -7,6 +7,7 @@ mod fixture;
 mod manners;
 mod page;
 mod resources;
+mod send;
 mod steering;
 mod support;
 mod tail;
