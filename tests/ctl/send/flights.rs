@@ -32,10 +32,13 @@ fn dressed_flights() -> Vec<Flight> {
     flights().into_iter().map(|it| Flight { carrier: it.carrier + "é€", miles: it.miles + 0.25, ..it }).collect()
 }
 
-/// The count and the miles by hour and carrier, and the number of flights that come after their hour has closed.
-fn expected(flights: &[Flight]) -> (BTreeMap<(i64, String), (u64, f64)>, u64) {
+/// The count and the miles by hour and carrier.
+type Hours = BTreeMap<(i64, String), (u64, f64)>;
+
+/// The results, and the number of flights that come after their hour has closed.
+fn expected(flights: &[Flight]) -> (Hours, u64) {
     let mut watermarks: HashMap<_, _> = AIRPORTS.map(|airport| (airport, i64::MIN)).into();
-    let (mut hours, mut late) = (BTreeMap::<_, (u64, f64)>::new(), 0);
+    let (mut hours, mut late) = (Hours::new(), 0);
     for flight in flights {
         let start = flight.ms - flight.ms % HOUR_MS;
         if watermarks.values().all(|&watermark| watermark >= start + HOUR_MS - 1) {

@@ -21,7 +21,10 @@ fn send(file: &str) -> String {
 
 /// A rig whose stream `s` takes the first batch of `file` and then has no room, which holds the send there.
 async fn held_after_one_batch(file: &str, flags: &str) -> (Rig, Running) {
-    let mut rig = rig().await;
+    hold(rig().await, file, flags).await
+}
+
+async fn hold(mut rig: Rig, file: &str, flags: &str) -> (Rig, Running) {
     rig.daemon.reconfigure(|launch| launch.flag("--max-backlog", "1KiB"));
     rig.daemon.restart().await.unwrap();
     until(&rig, "s", |_| true).await;
@@ -68,6 +71,21 @@ async fn a_send_that_gave_up_can_be_run_again() {
     make_room(&rig).await;
     assert_eq!(counts(&rig.ok(&send("in --time-format ms --finish")).await), [BATCH + 100, 0, 0, BATCH]);
     assert_eq!(sums(&rig, "s").await, total(BATCH * 2));
+}
+
+#[tokio::test]
+async fn a_batch_that_is_too_large_goes_in_pieces_and_is_resumed_in_pieces() {
+    let mut rig = rig().await;
+    rig.daemon.reconfigure(|launch| launch.flag("--max-request-size", "16KiB"));
+    let (mut rig, running) = hold(rig, &rows(2000), "--give-up-after 0s").await;
+    assert_eq!(counts(&running.end().await.stdout), [28, 0, 100, 0]);
+    rig.daemon.reconfigure(|launch| launch.flag("--max-request-size", "16MiB"));
+    rig.daemon.restart().await.unwrap();
+    make_room(&rig).await;
+    for expected in [[1972, 0, 0, 128], [0, 0, 0, 2100]] {
+        assert_eq!(counts(&rig.ok(&send("in --time-format ms --finish")).await), expected);
+    }
+    assert_eq!(sums(&rig, "s").await, total(2000));
 }
 
 #[tokio::test]

@@ -8,7 +8,7 @@ use std::mem;
 
 use anyhow::{Result, bail};
 use ring::digest::{Context, Digest, SHA256};
-use watermark_client::{Batch, Event};
+use watermark_client::{Batch, Event, proto};
 
 use super::fault::Fault;
 use super::parse::{Evidence, Parsed, Parser};
@@ -17,6 +17,7 @@ use super::read::{Next, Row, Rows, trim};
 
 const BATCH_ROWS: usize = 16_384;
 const BATCH_BYTES: usize = 2 << 20;
+const PIECE_ROWS: usize = 128;
 /// The daemon's limit. Met there, it would stop a send halfway.
 const MAX_PARTITIONS: usize = 10_000;
 
@@ -26,13 +27,19 @@ pub type Positions = HashMap<String, Option<i64>>;
 /// A batch, and what is needed to account for it.
 pub struct Parcel {
     pub batch: Batch,
-    /// The line and the timestamp of each event.
-    pub rows: Vec<(u64, Option<i64>)>,
-    /// How many are duplicates by their position.
-    pub behind: u64,
-    /// How many lack a value.
-    pub incomplete: u64,
+    /// One for each event.
+    pub rows: Vec<Entry>,
     pub digest: Digest,
+}
+
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub line: u64,
+    pub timestamp_ms: Option<i64>,
+    /// Whether it is a duplicate by its position.
+    pub behind: bool,
+    /// Whether it lacks a value.
+    pub incomplete: bool,
 }
 
 pub enum Step {
@@ -58,11 +65,11 @@ pub struct Batches<'a> {
 impl<'a> Batches<'a> {
     pub fn new(plan: &'a Plan, rows: Rows<'a>, parser: &'a mut Parser, positions: Positions) -> Self {
         let mut hash = Context::new(&SHA256);
-        let mut content = Vec::new();
-        put(&mut content, plan.args.id.as_deref().unwrap_or_default().as_bytes());
-        hash.update(&mem::take(&mut content));
+        let mut label = Vec::new();
+        put(&mut label, plan.args.id.as_deref().unwrap_or_default().as_bytes());
+        hash.update(&label);
         let (row, parsed, parcel) = (Row::default(), Parsed::default(), Parcel::empty(&hash));
-        Self { plan, rows, parser, positions, row, parsed, parcel, content, hash }
+        Self { plan, rows, parser, positions, row, parsed, parcel, content: Vec::new(), hash }
     }
 
     pub fn next(&mut self) -> Step {
@@ -101,8 +108,9 @@ impl<'a> Batches<'a> {
         self.parser.parse(self.plan, &self.row, self.rows.suggests_decimal_point(), &mut self.parsed)?;
         let Parsed { timestamp_ms, key, partition, position, values } = &self.parsed;
         let known = self.positions.len();
+        let mut behind = false;
         match self.positions.get_mut(partition) {
-            Some(stored) if position.is_some() && position <= stored => self.parcel.behind += 1,
+            Some(stored) if position.is_some() && position <= stored => behind = true,
             Some(stored) => *stored = (*stored).max(*position),
             None if known < MAX_PARTITIONS => drop(self.positions.insert(partition.clone(), *position)),
             None => {
@@ -116,8 +124,8 @@ impl<'a> Batches<'a> {
             event = event.position(position);
         }
         self.parcel.batch.push(if self.parser.has_payload { event.payload(trim(&self.row.text)) } else { event });
-        self.parcel.rows.push((self.row.line, *timestamp_ms));
-        self.parcel.incomplete += u64::from(values.iter().any(|value| value.is_nan()));
+        let incomplete = values.iter().any(|value| value.is_nan());
+        self.parcel.rows.push(Entry { line: self.row.line, timestamp_ms: *timestamp_ms, behind, incomplete });
 
         // The text tells apart files that differ only in other columns, and the event tells apart other flags.
         for text in [&self.row.text, key.as_bytes(), partition.as_bytes()] {
@@ -138,8 +146,18 @@ impl<'a> Batches<'a> {
 }
 
 impl Parcel {
+    /// The same events in small batches.
+    pub fn pieces(self) -> Vec<Self> {
+        let mut events = proto::Batch::from(self.batch).events.into_iter();
+        let piece = |rows: &[Entry]| {
+            let batch = Batch::new().events(events.by_ref().take(rows.len()));
+            Self { batch, rows: rows.into(), digest: self.digest }
+        };
+        self.rows.chunks(PIECE_ROWS).map(piece).collect()
+    }
+
     fn empty(hash: &Context) -> Self {
-        Self { batch: Batch::new(), rows: Vec::new(), behind: 0, incomplete: 0, digest: hash.clone().finish() }
+        Self { batch: Batch::new(), rows: Vec::new(), digest: hash.clone().finish() }
     }
 }
 

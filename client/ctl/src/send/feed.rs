@@ -17,6 +17,7 @@ use crate::show;
 
 /// A refusal names this many bad rows.
 const LISTED: u64 = 10;
+const NO_PAYLOAD: &str = "the stream's strategy reads its times from JSON, so send it JSON Lines";
 
 /// The start of a parcel's digest. Sixteen bytes for each batch is all that grows with the size of the input.
 type Checkpoint = [u8; 16];
@@ -69,8 +70,12 @@ impl Feed {
             Content::Terminal => (Box::new(io::stdin()), None),
         };
         let producer = producer(checkpoints.as_deref().and_then(<[_]>::last))?;
+        if checkpoints.is_some() {
+            self.bar.set_message("sending");
+        } else {
+            self.bar.finish_and_clear();
+        }
         self.tell(Message::Ready(Ready { producer, resumable: checkpoints.is_some(), typed, from_terminal }))?;
-        self.bar.set_message("sending");
         reading.send(input, checkpoints)
     }
 
@@ -168,8 +173,6 @@ impl Reading<'_> {
         }
     }
 }
-
-const NO_PAYLOAD: &str = "the stream's strategy reads its times from JSON, so send it JSON Lines";
 
 fn checkpoint(parcel: &Parcel) -> Checkpoint {
     *parcel.digest.as_ref().first_chunk().expect("SHA-256 has 32 bytes")

@@ -7,6 +7,7 @@ mod batches;
 mod deliver;
 mod fault;
 mod feed;
+mod link;
 mod parse;
 mod plan;
 mod read;
@@ -22,8 +23,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tokio::sync::{mpsc, oneshot};
 
 pub use self::args::Args;
-use self::deliver::{Delivery, Link};
+use self::deliver::Delivery;
 use self::feed::{Feed, Message, Ready};
+use self::link::Link;
 use self::plan::Plan;
 use self::tally::Tally;
 use self::watch::Watch;
@@ -77,14 +79,14 @@ impl Sending<'_> {
     async fn run(&mut self, messages: &mut mpsc::Receiver<Message>) -> Result<()> {
         let ready = self.await_input(messages).await?;
         let link = self.link;
-        if ready.from_terminal {
+        if ready.from_terminal && ready.typed {
             greet(link);
         }
         let watch = if ready.typed || self.args.show { Some(Watch::attach(link).await?) } else { None };
         let delivery = Delivery::begin(link, ready.producer.clone()).await?;
         if delivery.is_resumed() {
             let note = "this input was sent before, in whole or in part: those rows are duplicates, unless --id is new";
-            link.bar.suspend(|| show::note(note));
+            link.note(note);
         }
         self.resumable = Some(ready.resumable);
         let Some(watch) = watch else { return self.deliver(&ready, delivery, messages).await };
@@ -106,7 +108,7 @@ impl Sending<'_> {
                 Ok(_) => bail!("the input could not be read"),
                 // Only a pipe that is being copied has a position and no length.
                 Err(_) if !explained && bar.length().is_none() && bar.position() > 0 => {
-                    bar.suspend(|| show::note("waiting for the end of the input; --follow sends rows as they come"));
+                    self.link.note("waiting for the end of the input; --follow sends rows as they come");
                     explained = true;
                 }
                 Err(_) => {}
@@ -125,7 +127,7 @@ impl Sending<'_> {
                 Message::Parcel(parcel) => delivery.send(parcel, &mut self.tally).await?,
                 Message::Skipped(note) => {
                     self.tally.skipped += 1;
-                    self.link.bar.suspend(|| show::note(note));
+                    self.link.note(note);
                 }
                 Message::End(outcome) => break outcome?,
                 Message::Ready(_) => {}
@@ -137,13 +139,14 @@ impl Sending<'_> {
             delivery.finish().await?;
             self.tally.finished = true;
         } else {
-            delivery.emit().await?;
+            // Its periodic emit lets the last events have their effect before we leave.
+            self.link.visit("").await?;
         }
         let advice = "send the skipped rows by themselves once mended, since the others have been counted";
         if unforgiven {
             bail!("{advice}{}", if self.args.finish { "; the stream is left unfinished for them" } else { "" });
         } else if self.tally.skipped > 0 && !ready.from_terminal && !self.tally.finished {
-            self.link.bar.suspend(|| show::note(advice));
+            self.link.note(advice);
         }
         Ok(())
     }
@@ -151,7 +154,7 @@ impl Sending<'_> {
 
 /// It draws only on a terminal, and only once something is read through it.
 fn progress_bar() -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg:8} {wide_bar} {bytes} of {total_bytes}, {eta} left");
+    let style = ProgressStyle::with_template("{msg:8} {bytes}");
     let bar = ProgressBar::no_length().with_style(style.expect("the template is sound"));
     bar.with_message("reading").with_finish(ProgressFinish::AndClear)
 }

@@ -5,7 +5,7 @@ use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use indicatif::ProgressBar;
+use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Args;
 use super::read::InputFormat;
@@ -44,6 +44,8 @@ impl Stored {
     pub fn read(&self, bar: &ProgressBar) -> io::Result<Input> {
         let mut file = self.file.try_clone()?;
         file.seek(SeekFrom::Start(self.start))?;
+        let style = ProgressStyle::with_template("{msg:8} {wide_bar} {bytes} of {total_bytes}, {eta} left");
+        bar.set_style(style.expect("the template is sound"));
         bar.set_length(self.len);
         bar.reset();
         Ok(Box::new(bar.wrap_read(file.take(self.len))))

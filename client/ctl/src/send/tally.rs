@@ -26,12 +26,13 @@ pub struct Tally {
 }
 
 impl Tally {
-    /// Counts `fresh` of the parcel's events as accepted, and the rest as duplicates.
-    pub fn add(&mut self, parcel: &Parcel, fresh: u64) {
-        self.accepted += fresh;
-        self.duplicates += parcel.rows.len() as u64 - fresh;
-        self.incomplete += parcel.incomplete;
-        let times = || parcel.rows.iter().filter_map(|&(_, timestamp_ms)| timestamp_ms);
+    /// Counts the parcel's events as accepted, but for the duplicates. If it was `sent_before`, all are duplicates.
+    pub fn add(&mut self, parcel: &Parcel, sent_before: bool) {
+        for row in &parcel.rows {
+            *(if sent_before || row.behind { &mut self.duplicates } else { &mut self.accepted }) += 1;
+            self.incomplete += u64::from(row.incomplete);
+        }
+        let times = || parcel.rows.iter().filter_map(|row| row.timestamp_ms);
         self.min_timestamp_ms = times().chain(self.min_timestamp_ms).min();
         self.max_timestamp_ms = times().chain(self.max_timestamp_ms).max();
     }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use tokio::sync::oneshot::Receiver;
 use watermark_client::{Outputs, ReadOptions};
 
-use super::deliver::Link;
+use super::link::Link;
 use crate::show;
 
 pub struct Watch<'a> {
@@ -22,7 +22,7 @@ impl<'a> Watch<'a> {
     /// Prints until told at which offset to end. A failure to show is no reason to leave a send half done.
     pub async fn run(mut self, end: Receiver<u64>) {
         if let Err(error) = self.print_until(end).await {
-            self.link.bar.suspend(|| show::note(format!("outputs are no longer shown: {error:#}")));
+            self.link.note(format!("outputs are no longer shown: {error:#}"));
         }
     }
 

@@ -47,7 +47,7 @@ impl<'a> Written<'a> {
             let complete = count + usize::from(written.month.is_some()) == 3;
             if !number.is_empty() && (complete || rest.0.starts_with(':') && number.len() <= 2 && word.is_empty()) {
                 // A sign before it would make it an offset, and the word after it is the time's to read.
-                (gap != "-").then_some(())?;
+                (!gap.ends_with('-')).then_some(())?;
                 rest.0 = &text[text.len() - rest.0.len() - word.len()..];
                 written.time.replace(rest.time(number)?).is_none().then_some(())?;
                 written.offset = rest.offset()?;

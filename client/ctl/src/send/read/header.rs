@@ -9,7 +9,7 @@ use super::names::{Repeated, find_name};
 use super::split::{Cells, Quoting};
 use super::{PREAMBLE_LINES, Row, is_blank, trim};
 use crate::send::fault::{Fault, quoted};
-use crate::send::plan::{Plan, VALUES};
+use crate::send::plan::{Plan, TIME, VALUES};
 
 pub const DELIMITERS: [u8; 4] = *b",;\t|";
 /// A message lists this many of the columns.
@@ -45,6 +45,7 @@ pub fn find(lines: &mut Lines<impl Read>, row: &mut Row, named: Option<u8>, plan
     let mut best: Option<Candidate> = None;
     // The lines since a quote was opened, for a name that has a line break in it.
     let mut unclosed = Vec::new();
+    let mut above = Vec::new();
     loop {
         if !unclosed.is_empty() {
             unclosed.push(b'\n');
@@ -66,6 +67,15 @@ pub fn find(lines: &mut Lines<impl Read>, row: &mut Row, named: Option<u8>, plan
             unclosed.clone_from(&row.text);
         }
         let complete = best.as_ref().is_some_and(|best| best.found == wanted && !plan.lacks_time());
+        if let Some(best) = best.as_ref().filter(|_| complete) {
+            row.line = best.line;
+            best.check_title(&above)?;
+        } else if matches!(trim(&row.text), [b'{', b'"', .., b'}']) {
+            row.line = lines.number();
+            return Err(Fault::Fatal("JSON Lines start here; remove the lines above".into()));
+        } else if !is_blank(&row.text) {
+            above.clone_from(&row.text);
+        }
         if complete || lines.number() >= PREAMBLE_LINES || !lines.read(&mut row.text)? {
             let best = best.ok_or_else(|| Fault::Fatal("there is no header".into()))?;
             row.line = best.line;
@@ -110,6 +120,17 @@ impl Candidate {
     fn beats(&self, other: &Self) -> bool {
         let rank = |it: &Self| (it.found, it.header.names.iter().filter(|name| looks_like_name(name)).count());
         rank(self) > rank(other)
+    }
+
+    /// What stands above the header is dropped, so it must not be a row.
+    fn check_title(&self, above: &[u8]) -> Result<(), Fault> {
+        let (Header { delimiter, names, places }, mut cells) = (&self.header, Cells::default());
+        let shaped = cells.split(above, *delimiter).is_ok() && cells.len() == names.len() && cells.filled() > 1;
+        let timed = |place| cells.get(place).first().is_some_and(u8::is_ascii_digit);
+        if shaped && places[TIME].is_some_and(timed) {
+            return Err(Fault::Fatal(format!("{} stands above the header and looks like a row", quoted(above))));
+        }
+        Ok(())
     }
 
     fn accept(self, plan: &Plan) -> Result<Header, Fault> {

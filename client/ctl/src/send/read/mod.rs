@@ -124,7 +124,13 @@ impl<'a> Rows<'a> {
         row.line = self.lines.number() + 1;
         row.fields.resize_with(self.plan.columns.len(), Field::default);
         if !self.lines.read(&mut row.text)? {
-            return Ok(Next::End);
+            // A failed export leaves such a file, and `--finish` cannot be taken back.
+            let empty = matches!(self.layout, Layout::Headless) && self.plan.args.header.is_empty();
+            return if empty {
+                Err(Fault::Fatal("the input is empty, without even a header".into()))
+            } else {
+                Ok(Next::End)
+            };
         }
         if is_blank(&row.text) {
             return Ok(Next::Nothing);

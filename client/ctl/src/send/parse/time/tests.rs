@@ -76,7 +76,8 @@ fn a_time_with_several_readings_names_the_flag_that_settles_it() {
 #[test]
 fn what_is_not_quite_a_time_is_refused() {
     let texts = "10:15|2013-01|2013-02-30|2013-01-31 25:00|2013-01-31 13:00 PM|2013-01-31 10|2013-01-31 10:15 EST|\
-        2013-01-31 10:15 +99:00|2013-01-31 10:15 11:15|2013-01-31+01:00|Jan 31 10:15 -2013|Total|1e99|é|Jan Feb 1 2013";
+        2013-01-31 10:15 +99:00|2013-01-31 10:15 11:15|2013-01-31 -05:00|Jan 31 10:15 -2013|\
+        Total|1e99|é|Jan Feb 1 2013";
     for text in texts.split('|') {
         assert!(matches!(read("", text), Err(Fault::Bad(_))), "{text}: {:?}", read("", text));
     }
