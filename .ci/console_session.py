@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import os
 import re
 import subprocess
 import sys
@@ -61,6 +62,7 @@ def fault(exchange: Exchange, address: str) -> str | None:
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
+        env={**os.environ, "WATERMARKCTL_SERVER": address},
         text=True,
         timeout=60,
     )
