@@ -1,9 +1,12 @@
 """The programs and the client crate away from the checkout: from an archive, and by Cargo from its last commit."""
 
+import json
 import os
 import shutil
 import subprocess
 import tarfile
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
@@ -25,10 +28,26 @@ debug = false
 """
 
 
-def cargo(*arguments: str | Path, cwd: Path, **variables: str) -> str:
-    """Reuses the dependencies that the workspace has compiled, but puts no program of its own beside them."""
-    shared = {"CARGO_BUILD_BUILD_DIR": os.environ["TARGET_DIR"], "CARGO_TARGET_DIR": str(cwd / "target")}
-    return run("cargo", *arguments, cwd=cwd, env=os.environ | shared | variables)
+@pytest.fixture(scope="module")
+def target() -> Iterator[Path]:
+    """A target directory with the dependencies that the workspace has compiled, and none of its own crates.
+
+    The workspace's own will not do: Cargo takes a Git checkout never to change, so `cargo install` would hand over
+    whatever program was last built there, and compile nothing.
+    """
+    workspace = Path(os.environ["TARGET_DIR"])
+    with tempfile.TemporaryDirectory(prefix="install-", dir=workspace) as folder:
+        # Cargo rewrites its notes in place, so only the libraries are shared by links.
+        for part, copy in (("deps", os.link), ("build", shutil.copy2), (".fingerprint", shutil.copy2)):
+            if (built := workspace / "debug" / part).exists():
+                ours = shutil.ignore_patterns("*watermark*", "*.rcgu.o")
+                shutil.copytree(built, Path(folder, "debug", part), ignore=ours, copy_function=copy)
+        yield Path(folder)
+
+
+def cargo(*arguments: str | Path, target: Path, cwd: Path) -> str:
+    env = os.environ | {"CARGO_TARGET_DIR": str(target), "CARGO_INCREMENTAL": "0", "WATERMARKD_BIN": str(DAEMON)}
+    return run("cargo", *arguments, cwd=cwd, env=env)
 
 
 def check_demo(prefix: Path, home: Path) -> None:
@@ -95,28 +114,20 @@ def test_bad_arguments_make_no_archive(arguments: list[str | Path], cause: str, 
     assert cause in done.stderr
 
 
-def test_cargo_installs_programs_that_run_the_demo(tmp_path: Path) -> None:
-    root = tmp_path / "installed"
-    cargo(
-        "install",
-        "--debug",
-        "--locked",
-        "--git",
-        REPOSITORY,
-        "--root",
-        root,
-        "watermarkd",
-        "watermarkctl",
-        cwd=tmp_path,
-    )
-    assert sorted(program.name for program in (root / "bin").iterdir()) == ["watermarkctl", "watermarkd"]
+def test_cargo_installs_programs_that_run_the_demo(target: Path, tmp_path: Path) -> None:
+    root, programs = tmp_path / "installed", ["watermarkctl", "watermarkd"]
+    options = ["--debug", "--locked", "--message-format", "json", "--root", str(root)]
+    printed = cargo("install", *options, "--git", REPOSITORY, *programs, target=target, cwd=tmp_path)
+    artifacts = [message for message in map(json.loads, printed.splitlines()) if message.get("executable")]
+    assert sorted(artifact["target"]["name"] for artifact in artifacts if not artifact["fresh"]) == programs
+    assert sorted(program.name for program in (root / "bin").iterdir()) == programs
     check_demo(root, tmp_path)
 
 
-def test_cargo_tests_an_empty_project_with_the_client_crate(tmp_path: Path) -> None:
+def test_cargo_tests_an_empty_project_with_the_client_crate(target: Path, tmp_path: Path) -> None:
     (tmp_path / "Cargo.toml").write_text(MANIFEST)
     (tmp_path / "src").mkdir()
     shutil.copy(Path(__file__).with_name("application.rs"), tmp_path / "src/lib.rs")
     # Cargo keeps those of the locked versions that it needs, so a new release of a dependency cannot fail this.
     shutil.copy(CHECKOUT / "Cargo.lock", tmp_path)
-    assert "1 passed; 0 failed" in cargo("test", "--lib", cwd=tmp_path, WATERMARKD_BIN=str(DAEMON))
+    assert "1 passed; 0 failed" in cargo("test", "--lib", target=target, cwd=tmp_path)
