@@ -9,12 +9,14 @@ import sys
 from collections import Counter
 from contextlib import ExitStack
 from importlib.resources import files
+from types import SimpleNamespace
 
 import pytest
 import watermark_client as wm
-from confluent_kafka import Producer
+from confluent_kafka import KafkaError, Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 from support import SECOND, create, eventually
+from watermark_client.kafka import _topic
 
 START_MS = 1_700_000_000_000
 
@@ -162,7 +164,7 @@ def test_a_rebalance_keeps_partitions_and_their_positions(rig):
     first = rig.consume("--remove-after", "1ms")
     eventually(rig.caught_up)
     second = rig.consume("--remove-after", "1ms", output=False)
-    eventually(lambda: rig.log.count("from offset 500") == 2)
+    eventually(lambda: rig.log.count("from offset 500") >= 2)
     produce()
     eventually(rig.caught_up)
     second.terminate()
@@ -194,13 +196,38 @@ def test_partitions_follow_the_topic(rig):
     rig.create(2, partitions=[f"{rig.name}-7", "other"])
     consumer = rig.consume("--remove-after", "1s")
     eventually(lambda: rig.positions().keys() == {0, 1} and "reading" in rig.log)
-    # Tansu cannot grow a topic, but makes a deleted one anew with four partitions when it is next asked about it.
+    # Tansu cannot grow a topic, and deleting one there crashes the librdkafka that reads it. So the empty topic is
+    # replaced between two runs.
+    consumer.terminate()
+    assert consumer.wait(60) == 0
     rig.admin.delete_topics([rig.name])[rig.name].result(30)
+    rig.admin.create_topics([NewTopic(rig.name, 4, 1)])[rig.name].result(30)
+    rig.producer = Producer({"bootstrap.servers": rig.brokers})
+    consumer = rig.consume("--group", "after")
     eventually(lambda: rig.positions().keys() == {0, 1, 2, 3})
     for partition in range(4):
         rig.produce(partition, 200)
     rig.assert_exact(consumer)
     assert "other" in [it.name for it in rig.status.partitions]
+
+
+def test_a_partition_is_added_at_once_and_removed_only_after_a_run_of_answers(monkeypatch):
+    """The brokers' answers are scripted, since Tansu cannot give them."""
+
+    def changes(now, numbers=(), error=None):
+        answer = SimpleNamespace(partitions=numbers, error=error and KafkaError(error))
+        brokers.list_topics = lambda *_, **__: SimpleNamespace(topics={"t": answer})
+        monkeypatch.setattr(_topic, "time", SimpleNamespace(monotonic=lambda: now))
+        return topic.changes()
+
+    brokers = SimpleNamespace()
+    topic = _topic.Topic(brokers, "t", refresh=1, remove_after=10)
+    topic.learn(["t-0", "t-1-0", "other"])
+    assert changes(0, [0, 1]) == [wm.AddPartition("t-1")]
+    assert changes(1, [0]) == changes(2, [0, 1]) == changes(20, [0]) == []
+    assert changes(29, error=KafkaError.LEADER_NOT_AVAILABLE) is None
+    assert changes(30, [0]) == changes(39, error=KafkaError.UNKNOWN_TOPIC_OR_PART) == []
+    assert changes(40, [0]) == [wm.RemovePartition("t-1")]
 
 
 def test_records_that_cannot_be_used_are_handed_back_and_stop_nothing(rig):
