@@ -1,4 +1,4 @@
-"""Every conformance case, through the public API: blocking by event, and under asyncio by columns and by publish."""
+"""Every conformance case, through the public API: blocking as events, and under asyncio as columns."""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
@@ -47,8 +47,8 @@ def is_input(step):
     return "batch" in step and "refused" not in step
 
 
-def assert_outputs(outputs, case, steps):
-    expected = [cases.output(each) for step in steps for each in step.get("outputs", [])]
+def assert_outputs(outputs, case):
+    expected = [cases.output(each) for step in case["steps"] for each in step.get("outputs", [])]
     assert cases.comparable(outputs, case) == cases.comparable(expected, case)
 
 
@@ -87,12 +87,12 @@ def as_columns(batch):
 
 def by_asyncio_columns(blocking, address, name, case):
     async def play():
-        async with wm.AsyncClient(address) as client:
+        async with wm.AsyncClient(address) as client, client.producer(name) as producer:
             for step in case["steps"]:
                 if is_input(step):
-                    published = await client.publish(name, as_columns(cases.batch(step["batch"])))
-                    assert_outputs(published.outputs, case, [step])
+                    await producer.send_batch(as_columns(cases.batch(step["batch"])))
                 else:
+                    await producer.flush()
                     manage(blocking, name, step)
 
     asyncio.run(play())
@@ -106,7 +106,7 @@ def test_every_case_passes(client, shared_daemon, player):
             player(client, shared_daemon.address, name, case)
             outputs = log(client, name)
             assert [it.offset for it in outputs] == list(range(1, len(outputs) + 1))
-            assert_outputs(outputs, case, case["steps"])
+            assert_outputs(outputs, case)
 
     # Several at once share the daemon's commits.
     with ThreadPoolExecutor(8) as pool:
