@@ -38,10 +38,11 @@ async fn it_ends_at_the_deadline_of_the_call() -> Result<()> {
     let socket = tokio::net::TcpStream::connect(fixture.daemon.address()).await?;
     let (mut sender, connection) = h2::client::handshake(socket).await?;
     tokio::spawn(connection);
-    let head = ::http::Request::post(format!("{}/watermark.v1.WatermarkService/WaitForWatermark", fixture.daemon.url()))
-        .header("content-type", "application/grpc")
-        .header("te", "trailers")
-        .header("grpc-timeout", "100m");
+    let head =
+        ::http::Request::post(format!("{}/watermark.v1.WatermarkService/WaitForWatermark", fixture.daemon.url()))
+            .header("content-type", "application/grpc")
+            .header("te", "trailers")
+            .header("grpc-timeout", "100m");
     let (reply, mut body) = sender.send_request(head.body(())?, false)?;
     let request = proto::WaitForWatermarkRequest { stream: STREAM.into(), timestamp_ms: 1 };
     let message = prost::Message::encode_to_vec(&request);
