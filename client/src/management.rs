@@ -85,6 +85,11 @@ impl Client {
         Ok(self.raw().explain_stream(proto::ExplainStreamRequest { name: name.into() }).await?.into_inner())
     }
 
+    /// The members of the daemon's cluster, in order of node id. A daemon on its own has none.
+    pub async fn list_members(&self) -> Result<Vec<proto::Member>> {
+        Ok(self.raw().list_members(proto::ListMembersRequest {}).await?.into_inner().members)
+    }
+
     /// Deletes a stream with its state and outputs.
     pub async fn delete_stream(&self, name: &str) -> Result<()> {
         self.raw().delete_stream(proto::DeleteStreamRequest { name: name.into() }).await?;

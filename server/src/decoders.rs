@@ -5,18 +5,18 @@
 use watermark_proto::v1;
 
 use crate::backup::file::{Reader, Writer};
-use crate::catalogue::log::{Contents, deletions};
+use crate::catalogue::records::{self, Change, Contents};
 use crate::store::{self, Log, Mark, Record, StreamId};
 use crate::stream::Stored;
 
 /// A ledger and an engine's entries, of a stream with that definition.
 pub fn state_record(stream: &v1::Stream, bytes: &[u8]) -> bool {
     let layout = watermark_engine::Layout::new(stream);
-    layout.is_ok_and(|layout| Stored::new(StreamId(1), stream.clone(), layout).replay(bytes).is_ok())
+    layout.is_ok_and(|layout| Stored::new(StreamId(1), stream.clone().into(), layout).replay(bytes).is_ok())
 }
 
 pub fn catalogue_record(bytes: &[u8]) -> bool {
-    Contents::default().replay(bytes, &mut None).is_some()
+    records::decode(bytes).map(|changes| Contents::default().extend(changes)).is_some()
 }
 
 /// The body of the record in a frame.
@@ -38,7 +38,7 @@ pub fn export_file_of<'a>(blocks: impl IntoIterator<Item = &'a [u8]>) -> std::io
     let mut file = Vec::new();
     let mut writer = Writer::new(&mut file)?;
     writer.log(Log::State(StreamId::CATALOGUE), Mark::default())?;
-    writer.record(&deletions(1, ["gone".to_owned()]))?;
+    writer.record(&records::record(1, [Change::StreamGone("gone".into())]))?;
     blocks.into_iter().try_for_each(|block| writer.block(block))?;
     writer.finish()?;
     Ok(file)

@@ -14,7 +14,12 @@ pub fn init(format: LogFormat) -> anyhow::Result<()> {
     let wanted = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env();
     let wanted = wanted.context("RUST_LOG is not a filter such as info or watermarkd=debug")?;
     // Below this level the HTTP/2 libraries print frames and headers, which hold users' data and tokens.
-    let discreet = filter_fn(|event| event.target().starts_with("watermark") || *event.level() <= tracing::Level::INFO);
+    let discreet = filter_fn(|event| match event.target() {
+        own if own.starts_with("watermark") => true,
+        // It logs each try to connect, and the daemon says once what is wrong.
+        nats if nats.starts_with("async_nats") => false,
+        _ => *event.level() <= tracing::Level::INFO,
+    });
     let layer = tracing_subscriber::fmt::layer().with_writer(io::stderr).log_internal_errors(false);
     let layer = match format {
         LogFormat::Text => layer.with_ansi(io::stderr().is_terminal()).boxed(),

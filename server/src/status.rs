@@ -72,12 +72,20 @@ pub fn stopping() -> Status {
     Status::unavailable("the daemon is stopping; connect again, and resend what it has not confirmed")
 }
 
+pub fn moving(stream: &str) -> Status {
+    Status::unavailable(format!(
+        "the stream {stream:?} is changing its owner; call again, and resend what has not been confirmed"
+    ))
+}
+
 impl From<StoreError> for Status {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::Damaged(_) => Self::data_loss(error.to_string()),
             StoreError::Trimmed => Self::out_of_range(error.to_string()),
-            StoreError::Io(_) => Self::unavailable(format!("{error}; resend what has not been confirmed")),
+            StoreError::Io(_) | StoreError::Fenced => {
+                Self::unavailable(format!("{error}; resend what has not been confirmed"))
+            }
         }
     }
 }

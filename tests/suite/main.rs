@@ -25,6 +25,7 @@ mod security;
 mod shutdown;
 mod startup;
 mod storage;
+mod store;
 mod subscriptions;
 mod support;
 mod test_daemon;

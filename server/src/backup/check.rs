@@ -9,7 +9,7 @@ use prost::Message;
 use watermark_engine::Rules;
 use watermark_proto::v1;
 
-use crate::catalogue::log::Contents;
+use crate::catalogue::records::{Contents, Note};
 use crate::store::{Log, Record, Store, StoreError, StreamId};
 use crate::stream::Stored;
 
@@ -21,6 +21,8 @@ pub(super) struct Report {
     /// The streams with no fault, and the outputs that they keep.
     pub whole: Vec<StreamId>,
     outputs: u64,
+    /// The settings of the streams whose state can be read.
+    pub notes: Vec<Note>,
     /// The faults of the others, by name.
     pub damaged: BTreeMap<String, Vec<String>>,
 }
@@ -43,7 +45,8 @@ impl fmt::Display for Report {
 
 /// Holds one stream's state in memory at a time. A damaged catalogue is an error, since no stream can be read without it.
 pub(super) async fn all(store: &dyn Store) -> anyhow::Result<Report> {
-    let Contents { strategies, streams } = Contents::read(store).await?;
+    store.refresh(StreamId::CATALOGUE).await?;
+    let Contents { strategies, streams, .. } = Contents::read(store).await?;
     let mut rules = BTreeMap::new();
     for (name, definition) in strategies {
         let read = Rules::new(&definition).with_context(|| format!("the stored strategy {name:?} is damaged"))?;
@@ -51,7 +54,10 @@ pub(super) async fn all(store: &dyn Store) -> anyhow::Result<Report> {
     }
     let mut report = Report { strategies: rules.len(), ..Report::default() };
     for (name, (id, created)) in streams {
-        let state = Stored::load(store, id, created).await.and_then(|stored| {
+        store.refresh(id).await?;
+        let state = Stored::load(store, id, created.into()).await.and_then(|stored| {
+            let (stream, strategy) = (name.clone(), stored.strategy().into());
+            report.notes.push(Note { stream, strategy, interval_ms: stored.interval_ms(), switching_to: Vec::new() });
             let rules = rules.get(stored.strategy()).context("its strategy is missing")?;
             stored.check(store, rules.clone())
         });

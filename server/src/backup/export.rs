@@ -9,7 +9,7 @@ use anyhow::{Context as _, ensure};
 use super::STANDARD_STREAM;
 use super::check::Report;
 use super::file::Writer;
-use crate::catalogue::log::deletions;
+use crate::catalogue::records::{Change, record};
 use crate::store::{self, Log, Store, StreamId};
 
 /// Exports the catalogue and the streams that `report` found whole. A file appears complete and synced, or not at all.
@@ -34,7 +34,7 @@ async fn copy(store: &dyn Store, report: &Report, out: impl Write) -> anyhow::Re
     let mut writer = Writer::new(BufWriter::new(out))?;
     let end = copy_log(store, Log::State(StreamId::CATALOGUE), &mut writer).await?;
     if !report.damaged.is_empty() {
-        writer.record(&deletions(end, report.damaged.keys().cloned()))?;
+        writer.record(&record(end, report.damaged.keys().cloned().map(Change::StreamGone)))?;
     }
     let mut ids = report.whole.clone();
     ids.sort_unstable();

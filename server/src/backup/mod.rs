@@ -1,4 +1,4 @@
-//! `export`, `import` and `verify`, which work on a stopped daemon's directory through the [`Store`] interface.
+//! `export`, `import` and `verify`, which work on what a stopped daemon or cluster has stored, through the [`Store`] interface.
 
 mod check;
 mod export;
@@ -6,28 +6,32 @@ pub mod file;
 mod import;
 
 use std::io::{self, Write};
-use std::path::Path;
 
 use anyhow::{Context as _, ensure};
 
 use self::check::Report;
 pub use self::import::refuse_unfinished;
-use crate::config::Command;
+use crate::cluster;
+use crate::config::{Command, Config};
 use crate::store::{SledStore, Store};
 
 /// The file name that stands for standard input or output.
 const STANDARD_STREAM: &str = "-";
 
-pub async fn run(command: &Command, data_dir: &Path) -> anyhow::Result<()> {
+pub async fn run(command: &Command, config: &Config) -> anyhow::Result<()> {
+    let open = async |open_directory: fn(&std::path::Path) -> anyhow::Result<SledStore>| match config.cluster.is_on() {
+        true => cluster::open_stopped(&config.cluster).await,
+        false => Ok(Box::new(open_directory(&config.data_dir)?) as Box<dyn Store>),
+    };
     match command {
         Command::Export { file, skip_damaged } => {
-            let store = SledStore::open_existing(data_dir)?;
-            let report = examine(&store, io::stderr()).await?;
+            let store = open(SledStore::open_existing).await?;
+            let report = examine(&*store, io::stderr()).await?;
             ensure!(
                 report.damaged.is_empty() || *skip_damaged,
                 "nothing was exported, since streams are damaged; --skip-damaged exports the others"
             );
-            let written = export::write(&store, &report, file).await;
+            let written = export::write(&*store, &report, file).await;
             written.with_context(|| format!("cannot export to {}", file.display()))?;
             Ok(writeln!(io::stderr(), "exported {report}")?)
         }
@@ -35,11 +39,11 @@ pub async fn run(command: &Command, data_dir: &Path) -> anyhow::Result<()> {
             let context = || format!("cannot import {}", file.display());
             // First, so that a wrong file name creates no directory.
             let source = import::open(file).with_context(context)?;
-            let report = import::load(source, &SledStore::open(data_dir)?).await.with_context(context)?;
+            let report = import::load(source, &*open(SledStore::open).await?).await.with_context(context)?;
             Ok(writeln!(io::stderr(), "imported {report}")?)
         }
         Command::Verify => {
-            let report = examine(&SledStore::open_existing(data_dir)?, io::stdout()).await?;
+            let report = examine(&*open(SledStore::open_existing).await?, io::stdout()).await?;
             writeln!(io::stdout(), "verified {report}")?;
             ensure!(report.damaged.is_empty(), "streams are damaged; export --skip-damaged saves the others");
             Ok(())
@@ -49,7 +53,7 @@ pub async fn run(command: &Command, data_dir: &Path) -> anyhow::Result<()> {
 
 /// Checks all that a store holds, and writes a line for each fault.
 async fn examine(store: &dyn Store, mut out: impl Write) -> anyhow::Result<Report> {
-    refuse_unfinished(store)?;
+    refuse_unfinished(store).await?;
     let report = check::all(store).await?;
     for fault in report.faults() {
         writeln!(out, "{fault}")?;

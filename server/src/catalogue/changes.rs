@@ -2,115 +2,122 @@
 //!
 //! Run each to its end: one that is dropped midway would leave memory behind the store.
 
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
-
-use futures_util::future;
 use tonic::Status;
 use watermark_engine::{Layout, Rules};
 use watermark_proto::v1;
 
+use super::Catalogue;
 use super::differences::differences;
-use super::log::{CatalogueLog, Change, StoredInterval, StoredStream};
-use super::{Catalogue, Strategy};
-use crate::store::StreamId;
-use crate::{status, stream};
+use super::log::CatalogueLog;
+use super::records::{Change, StoredInterval};
+use crate::status;
+use crate::stream::Stored;
 
 impl Catalogue {
     pub async fn register_strategy(&self, definition: v1::Strategy) -> Result<v1::Strategy, Status> {
         // Compiling CEL can take long enough to hold up streams on this thread.
-        let rules = tokio::task::block_in_place(|| Rules::new(&definition)).map_err(status::invalid)?.into();
-        let mut log = self.log.lock().await;
-        let name = definition.name.clone();
-        if let Ok(existing) = self.strategy(&name) {
-            return match differences("Strategy", &existing, &definition) {
-                None => Ok(existing),
-                Some(differences) => Err(status::already_exists("strategy", &name, &differences)),
+        tokio::task::block_in_place(|| Rules::new(&definition)).map_err(status::invalid)?;
+        let name = &definition.name;
+        let decide = |_: &_| {
+            let Ok(existing) = self.strategy(name) else {
+                self.check_room("strategies", self.entries.read().strategies.len(), self.limits().max_strategies)?;
+                return Ok(Some(Change::Strategy(definition.clone())));
             };
+            let differences = differences("Strategy", &existing, &definition);
+            differences.map_or(Ok(None), |differences| Err(status::already_exists("strategy", name, &differences)))
+        };
+        let (_turn, is_new) = self.change(None, decide).await?;
+        if is_new {
+            tracing::info!(strategy = name, "registered");
         }
-        self.check_room("strategies", self.entries.read().strategies.len(), self.limits().max_strategies)?;
-        self.store(&mut log, Change::Strategy(definition.clone())).await?;
-        tracing::info!(strategy = name, "registered");
-        self.entries
-            .write()
-            .strategies
-            .insert(name, Arc::new(Strategy { definition: definition.clone(), rules, switching: Arc::default() }));
-        Ok(definition)
+        self.strategy(name)
     }
 
     pub async fn delete_strategy(&self, name: String) -> Result<(), Status> {
-        let mut log = self.log.lock().await;
-        if Arc::strong_count(&self.find_strategy("name", &name)?.switching) > 1 {
-            return Err(status::precondition(
-                "IN_USE",
-                &name,
-                format!("a stream is switching to the strategy {name:?}"),
-            ));
-        }
-        if let Some(user) = self.all_streams().iter().find(|stream| stream.strategy() == name) {
-            let message = format!(
-                "the stream {:?} uses the strategy {name:?}; switch or delete the stream first",
-                user.created.name
-            );
-            return Err(status::precondition("IN_USE", &name, message));
-        }
-        self.store(&mut log, Change::StrategyGone(name.clone())).await?;
-        self.entries.write().strategies.remove(&name);
+        let decide = |_: &_| {
+            self.find_strategy("name", &name)?;
+            let entries = self.entries.read();
+            let Some((stream, tie)) =
+                entries.streams.iter().find_map(|(stream, listed)| Some((stream, listed.tie_to(&name)?)))
+            else {
+                return Ok(Some(Change::StrategyGone(name.clone())));
+            };
+            let message =
+                format!("the stream {stream:?} {tie} the strategy {name:?}; switch or delete the stream first");
+            Err(status::precondition("IN_USE", &name, message))
+        };
+        drop(self.change(None, decide).await?);
         tracing::info!(strategy = name, "deleted");
         Ok(())
     }
 
     pub async fn create_stream(&self, definition: v1::Stream) -> Result<v1::Stream, Status> {
         let layout = Layout::new(&definition).map_err(status::invalid)?;
-        let mut log = self.log.lock().await;
-        let name = definition.name.clone();
-        if let Ok(existing) = self.stream("stream.name", &name) {
-            return match differences("Stream", &existing.created, &definition) {
-                None => Ok(existing.definition()),
-                Some(differences) => Err(status::already_exists("stream", &name, &differences)),
+        let name = &definition.name;
+        let decide = |log: &CatalogueLog| {
+            let Some(existing) = self.listed(name) else {
+                self.find_strategy("stream.strategy", &definition.strategy)?;
+                self.check_room("streams", self.entries.read().streams.len(), self.limits().max_streams)?;
+                return Ok(Some(Change::stream(log.new_id(), definition.clone())));
             };
+            let differences = differences("Stream", &*existing.created, &definition);
+            differences.map_or(Ok(None), |differences| Err(status::already_exists("stream", name, &differences)))
+        };
+        let (_turn, is_new) = self.change(None, decide).await?;
+        let listed = self.find_stream("stream.name", name)?;
+        if is_new {
+            tracing::info!(stream = name, id = listed.id.0, "created");
         }
-        let rules = self.find_strategy("stream.strategy", &definition.strategy)?.rules.clone();
-        self.check_room("streams", self.entries.read().streams.len(), self.limits().max_streams)?;
-        let id = log.new_id();
-        self.store(&mut log, Change::Stream(StoredStream { id: id.0, created: Some(definition.clone()) })).await?;
-        let handle = stream::create(&self.context, id, definition.clone(), layout, rules);
-        let handle = handle.map_err(|error| Status::internal(format!("{error:#}")))?;
-        tracing::info!(stream = name, id = id.0, "created");
-        self.entries.write().streams.insert(name, handle);
-        Ok(definition)
+        // In a cluster its owner takes it over like any other.
+        if is_new && !self.context.store.is_shared() {
+            let stored = Stored::new(listed.id, listed.created.clone(), layout);
+            self.start(&listed, stored).map_err(|error| Status::internal(format!("{error:#}")))?;
+        }
+        Ok(listed.definition())
     }
 
+    /// The note names the strategy from before the stream's own log does, so that nobody deletes it in between.
     pub async fn switch_strategy(&self, stream: String, name: String) -> Result<v1::Stream, Status> {
-        // The lock is not held while the switch waits behind the stream's input.
-        let log = self.log.lock().await;
-        let (handle, strategy) = (self.stream("stream", &stream)?, self.find_strategy("strategy", &name)?);
-        let _switching = strategy.switching.clone();
-        drop(log);
-        handle.switch_strategy(name.clone(), strategy.rules.clone()).await?;
+        let listed = self.find_stream("stream", &stream)?;
+        let handle = listed.running().ok_or_else(|| status::moving(&stream))?;
+        status::check_name("strategy", &name)?;
+        listed.switching_to.lock().push(name.clone());
+        let switch = async {
+            self.note(&listed, &handle, Some(&name)).await?;
+            handle.switch_strategy(name.clone(), self.find_strategy("strategy", &name)?.rules.clone()).await
+        };
+        let switched = switch.await;
+        listed.switching_to.lock().extract_if(.., |other| *other == name).next();
+        switched.and(self.note(&listed, &handle, None).await)?;
         tracing::info!(stream, strategy = name, "switched");
         Ok(handle.definition())
     }
 
+    /// Sets a stream's own interval, or with `None` returns it to the default. Answers with the one in force.
+    pub async fn set_interval(&self, stream: String, interval_ms: Option<i64>) -> Result<i64, Status> {
+        let listed = self.find_stream("stream", &stream)?;
+        let handle = listed.running().ok_or_else(|| status::moving(&stream))?;
+        let in_force_ms = handle.set_interval(interval_ms).await?;
+        self.note(&listed, &handle, None).await?;
+        Ok(in_force_ms)
+    }
+
     pub async fn delete_stream(&self, name: String) -> Result<(), Status> {
-        let mut log = self.log.lock().await;
-        let handle = self.stream("name", &name)?;
-        self.store(&mut log, Change::StreamGone(name.clone())).await?;
-        self.entries.write().streams.remove(&name);
-        handle.close(status::not_found("stream", &name, "it has been deleted")).await;
+        let id = parking_lot::Mutex::new(None);
+        let decide = |_: &_| {
+            *id.lock() = Some(self.find_stream("name", &name)?.id);
+            Ok(Some(Change::StreamGone(name.clone())))
+        };
+        drop(self.change(None, decide).await?);
         tracing::info!(stream = name, "deleted");
-        Ok(self.context.store.remove(handle.id).await?)
+        let Some(id) = id.into_inner() else { return Ok(()) };
+        Ok(self.context.store.remove(id).await?)
     }
 
     /// Sets the default interval, or with `None` returns it to the flag's. Answers with the one in force.
     pub async fn set_default_interval(&self, interval_ms: Option<i64>) -> Result<i64, Status> {
-        let mut log = self.log.lock().await;
-        self.store(&mut log, Change::Interval(StoredInterval { interval_ms })).await?;
-        log.interval_ms = interval_ms;
-        let in_force_ms = interval_ms.unwrap_or(self.flag_interval_ms);
-        self.context.default_interval_ms.store(in_force_ms, Ordering::Relaxed);
-        future::try_join_all(self.all_streams().iter().map(|stream| stream.follow_default())).await?;
-        Ok(in_force_ms)
+        drop(self.change(None, |_| Ok(Some(Change::Interval(StoredInterval { interval_ms })))).await?);
+        Ok(interval_ms.unwrap_or(self.flag_interval_ms))
     }
 
     fn check_room(&self, kind: &str, count: usize, limit: usize) -> Result<(), Status> {
@@ -119,17 +126,5 @@ impl Catalogue {
             return Err(status::exhausted(&format!("--max-{kind}"), cause, "delete one that is no longer needed"));
         }
         if self.context.is_short_of_disk() { Err(self.context.disk_refusal()) } else { Ok(()) }
-    }
-
-    async fn store(&self, log: &mut CatalogueLog, change: Change) -> Result<(), Status> {
-        let everything = log.is_outgrown().then(|| {
-            let entries = self.entries.read();
-            let strategies = entries.strategies.values().map(|strategy| Change::Strategy(strategy.definition.clone()));
-            let stream = |StreamId(id), created: &v1::Stream| {
-                Change::Stream(StoredStream { id, created: Some(created.clone()) })
-            };
-            strategies.chain(entries.streams.values().map(|handle| stream(handle.id, &handle.created))).collect()
-        });
-        Ok(log.append(everything, change).await?)
     }
 }

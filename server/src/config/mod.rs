@@ -1,5 +1,6 @@
 //! The flags, each of which is also a variable.
 
+mod cluster;
 mod monitoring;
 mod network;
 mod room;
@@ -9,19 +10,20 @@ use std::time::Duration;
 
 use clap::{Parser, Subcommand, ValueEnum};
 
+pub use self::cluster::Cluster;
 pub use self::monitoring::{DEFAULT_HTTP_LISTEN, Monitoring};
 pub use self::network::Network;
 pub use self::room::Limits;
 
 /// Flink's event-time semantics for any service, over gRPC.
-#[derive(Debug, Parser)]
+#[derive(Parser)]
 #[command(name = "watermarkd", version)]
 pub struct Config {
     /// Without one, the daemon serves.
     #[command(subcommand)]
     pub command: Option<Command>,
 
-    /// Where to keep all state. The daemon and import create it if it is missing
+    /// Where to keep all state, unless there is --nats. The daemon and import create it if it is missing
     #[arg(long, env = "WATERMARKD_DATA_DIR", value_name = "DIR", default_value = "./watermarkd-data")]
     #[arg(global = true)]
     pub data_dir: PathBuf,
@@ -47,12 +49,15 @@ pub struct Config {
     pub monitoring: Monitoring,
 
     #[command(flatten)]
+    pub cluster: Cluster,
+
+    #[command(flatten)]
     pub limits: Limits,
 }
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
-    /// Write all that a stopped daemon has stored to one file
+    /// Write all that a stopped daemon or cluster has stored to one file
     Export {
         /// The file to write or replace, or - for standard output
         file: PathBuf,
@@ -61,12 +66,12 @@ pub enum Command {
         #[arg(long)]
         skip_damaged: bool,
     },
-    /// Fill a new or empty data directory from an export
+    /// Fill a new or empty data directory or cluster from an export
     Import {
         /// The file to read, or - for standard input
         file: PathBuf,
     },
-    /// Read all that a stopped daemon has stored, and name what is damaged
+    /// Read all that a stopped daemon or cluster has stored, and name what is damaged
     Verify,
 }
 

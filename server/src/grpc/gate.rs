@@ -5,7 +5,6 @@ use std::task::{Context, Poll};
 
 use futures_util::future::{self, BoxFuture};
 use futures_util::{FutureExt, TryFutureExt};
-use http::header::AUTHORIZATION;
 use http::{Request, Response};
 use http_body_util::BodyExt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -53,8 +52,6 @@ impl Gate {
             (true, true) => self.health_watches.take(),
             (true, false) => self.health_checks.take(),
         }?;
-        // What no handler gets, no handler can log.
-        request.headers_mut().remove(AUTHORIZATION);
         request.extensions_mut().insert(access);
         Ok(permit)
     }

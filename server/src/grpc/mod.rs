@@ -2,9 +2,12 @@
 
 mod accept;
 mod connection;
+mod deadline;
 mod gate;
+mod health;
 mod listener;
 mod methods;
+mod route;
 mod seats;
 mod service;
 mod size_limit;
@@ -20,46 +23,52 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 use tower::util::MapRequestLayer;
-use watermark_proto::wire::watermark_service_server::{SERVICE_NAME, WatermarkServiceServer};
 
 use self::accept::Acceptor;
 use self::gate::{Gate, Gated};
 use self::listener::Listener;
+use self::methods::Method;
+pub use self::route::{Api, Peers};
 use self::seats::Seats;
 use self::service::Service;
 use crate::catalogue::Catalogue;
+use crate::cluster::Cluster;
 use crate::config::Config;
+use crate::phase::Readiness;
 use crate::security::Security;
 
 /// Anyone may send a health request, and it holds only a service's name.
 const HEALTH_REQUEST_BYTES: usize = 1024;
 
-/// The service behind all the layers, for callers within the daemon.
-pub type Api = WatermarkServiceServer<Service>;
+/// What the server serves.
+pub struct Backend {
+    pub catalogue: Arc<Catalogue>,
+    pub cluster: Option<(Arc<Cluster>, Peers)>,
+    pub readiness: Readiness,
+}
 
 pub struct Server {
     health: HealthReporter,
+    readiness: Readiness,
     stopping: CancellationToken,
     tasks: TaskTracker,
 }
 
 impl Server {
-    /// Calls `on_open` once all ports are bound, and before any call is taken.
+    /// Calls `on_open` with the addresses once all are bound, and before any call is taken.
     pub async fn start(
         config: &Config,
         security: Security,
-        catalogue: Arc<Catalogue>,
-        on_open: impl FnOnce(Api),
+        Backend { catalogue, cluster, readiness }: Backend,
+        on_open: impl FnOnce(Api, Vec<&str>) -> anyhow::Result<()>,
     ) -> anyhow::Result<Self> {
         let network = &config.network;
         let Security { tls, credentials } = security;
         let gate = Arc::new(Gate::new(credentials, network.max_calls as usize));
 
         let (health, health_service) = tonic_health::server::health_reporter();
-        health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(watermark_proto::DESCRIPTORS)
@@ -68,8 +77,12 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
         };
         let (stopping, max_request_size) = (CancellationToken::new(), config.limits.max_request_size);
-        let service = Service { catalogue, stopping: stopping.clone() };
-        let api = WatermarkServiceServer::new(service).max_decoding_message_size(max_request_size);
+        let (cluster, peers) = cluster.unzip();
+        let api = Api::new(Service { catalogue, cluster, stopping: stopping.clone() }, peers);
+        let limit_size = move |request: http::Request<_>| match Method::of(request.uri().path()).is_api() {
+            true => request,
+            false => size_limit::limit(request, max_request_size),
+        };
         let router = tonic::transport::Server::builder()
             .initial_stream_window_size(8 << 20)
             .initial_connection_window_size(16 << 20)
@@ -82,8 +95,9 @@ impl Server {
             .layer(tower::layer::layer_fn(tally::Tallied))
             // Before anything reads the body, so that a stranger's request is never decoded.
             .layer(tower::layer::layer_fn(move |inner| Gated { gate: gate.clone(), inner }))
-            // In front of tonic's own limit, which has the wrong code and does not name the flag.
-            .layer(MapRequestLayer::new(move |request| size_limit::limit(request, max_request_size)))
+            // In front of tonic's own limit, which has the wrong code and does not name the flag. The API sets
+            // it at a stream's owner, so that the batches before a refused one are confirmed.
+            .layer(MapRequestLayer::new(limit_size))
             .add_service(api.clone())
             .add_service(health_service.max_decoding_message_size(HEALTH_REQUEST_BYTES))
             .add_service(reflection().build_v1()?)
@@ -93,7 +107,8 @@ impl Server {
         for address in &network.listen {
             listeners.push(Listener::bind(address, network).await?);
         }
-        on_open(api);
+        on_open(api, listeners.iter().map(|listener| listener.address.as_str()).collect())?;
+        health::follow(health.clone(), readiness.clone()).await;
 
         let (ready, incoming) = mpsc::channel(64);
         let incoming = ReceiverStream::new(incoming).map(Ok::<_, Infallible>);
@@ -115,14 +130,12 @@ impl Server {
             tasks.spawn(acceptor.clone().run(listener));
         }
         tasks.close();
-        Ok(Self { health, stopping, tasks })
+        Ok(Self { health, readiness, stopping, tasks })
     }
 
     /// Takes no more calls, and waits for the open ones to end.
     pub async fn stop(self) {
-        for service in ["", SERVICE_NAME] {
-            self.health.set_service_status(service, ServingStatus::NotServing).await;
-        }
+        health::report(&self.health, &self.readiness).await;
         self.stopping.cancel();
         self.tasks.wait().await;
     }

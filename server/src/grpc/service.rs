@@ -13,7 +13,9 @@ use watermark_engine::{decode_strategy, decode_stream};
 use watermark_proto::wire::watermark_service_server::WatermarkService;
 use watermark_proto::{v1, wire};
 
+use super::deadline;
 use crate::catalogue::Catalogue;
+use crate::cluster::Cluster;
 use crate::security::Access;
 use crate::status;
 use crate::stream::{Cursor, Published, Reading, split_outputs};
@@ -26,6 +28,7 @@ pub(super) type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
 pub struct Service {
     pub catalogue: Arc<Catalogue>,
+    pub cluster: Option<Arc<Cluster>>,
     pub stopping: CancellationToken,
 }
 
@@ -45,22 +48,6 @@ impl Service {
 
 fn required<T>(field: &str, value: Option<T>) -> Result<T, Status> {
     value.ok_or_else(|| status::invalid_field(field, "is missing"))
-}
-
-/// The call's deadline, from its `grpc-timeout` header.
-fn time_allowed<T>(request: &Request<T>) -> Option<Duration> {
-    let header = request.metadata().get("grpc-timeout")?.to_str().ok()?;
-    let (amount, unit) = header.split_at_checked(header.len().checked_sub(1)?)?;
-    let unit = match unit {
-        "H" => Duration::from_secs(3600),
-        "M" => Duration::from_secs(60),
-        "S" => Duration::from_secs(1),
-        "m" => Duration::from_millis(1),
-        "u" => Duration::from_micros(1),
-        "n" => Duration::from_nanos(1),
-        _ => return None,
-    };
-    unit.checked_mul(amount.parse().ok()?)
 }
 
 #[tonic::async_trait]
@@ -116,9 +103,14 @@ impl WatermarkService for Service {
         let v1::SetEmitIntervalRequest { stream, emit_interval } = request.into_inner();
         let interval_ms = duration_ms("emit_interval", emit_interval).map_err(status::invalid)?;
         let in_force_ms = if stream.is_empty() {
-            self.change(|catalogue| async move { catalogue.set_default_interval(interval_ms).await }).await?
+            let in_force_ms =
+                self.change(|catalogue| async move { catalogue.set_default_interval(interval_ms).await }).await?;
+            if let Some(cluster) = &self.cluster {
+                cluster.spread().await?;
+            }
+            in_force_ms
         } else {
-            self.catalogue.stream("stream", &stream)?.set_interval(interval_ms).await?
+            self.change(|catalogue| async move { catalogue.set_interval(stream, interval_ms).await }).await?
         };
         Ok(v1::SetEmitIntervalResponse { emit_interval: Some(to_duration(in_force_ms)) }.into())
     }
@@ -131,6 +123,14 @@ impl WatermarkService for Service {
 
     async fn explain_stream(&self, request: Request<v1::ExplainStreamRequest>) -> Answer<v1::ExplainStreamResponse> {
         Ok(self.catalogue.stream("name", &request.get_ref().name)?.explain().await?.into())
+    }
+
+    async fn list_members(&self, _: Request<v1::ListMembersRequest>) -> Answer<v1::ListMembersResponse> {
+        let members = match &self.cluster {
+            Some(cluster) => cluster.members().await?,
+            None => Vec::new(),
+        };
+        Ok(v1::ListMembersResponse { members }.into())
     }
 
     type StreamEventsStream = Replies<wire::StreamEventsResponse>;
@@ -207,9 +207,7 @@ impl WatermarkService for Service {
         &self,
         request: Request<v1::WaitForWatermarkRequest>,
     ) -> Answer<v1::WaitForWatermarkResponse> {
-        // Just ahead of tonic, which would end the call as CANCELLED.
-        let patience =
-            time_allowed(&request).map_or(Duration::MAX, |time| time - (time / 10).min(Duration::from_millis(10)));
+        let patience = deadline::patience(request.metadata().as_ref()).unwrap_or(Duration::MAX);
         let v1::WaitForWatermarkRequest { stream, timestamp_ms } = request.into_inner();
         let stream = self.catalogue.stream("stream", &stream)?;
         let too_late = |_| {

@@ -14,6 +14,7 @@ use watermark_proto::wire::{Request, Response, StreamEventsRequest, StreamEvents
 
 use super::service::{Replies, Service};
 use crate::catalogue::Catalogue;
+use crate::config::Limits;
 use crate::status;
 use crate::stream::{Call, Cursor, Opened, Opening, Progress, Reading};
 
@@ -27,14 +28,19 @@ impl Service {
     }
 }
 
+/// Waits for a call's first message.
+pub(super) async fn in_time<T>(limits: &Limits, first: impl Future<Output = T>) -> Result<T, Status> {
+    let silent = |_| Status::deadline_exceeded("the call did not send Open in time (--open-timeout)");
+    tokio::time::timeout(limits.open_timeout, first).await.map_err(silent)
+}
+
 async fn open(
     catalogue: Arc<Catalogue>,
     stopping: CancellationToken,
     mut requests: Requests,
 ) -> Result<Replies<Response>, Status> {
-    let first = tokio::time::timeout(catalogue.limits().open_timeout, requests.message());
-    let silent = |_| Status::deadline_exceeded("the call did not send Open in time (--open-timeout)");
-    let first = stopping.run_until_cancelled(first).await.ok_or_else(status::stopping)?.map_err(silent)??;
+    let first = in_time(catalogue.limits(), requests.message());
+    let first = stopping.run_until_cancelled(first).await.ok_or_else(status::stopping)???;
     let Some(StreamEventsRequest { kind: Some(Request::Open(open)) }) = first else {
         return Err(status::invalid_field("open", "must be the first request of the call"));
     };

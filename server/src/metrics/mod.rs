@@ -38,7 +38,11 @@ pub fn render(is_ready: bool, catalogue: Option<&Catalogue>, labelled_streams: u
         scrape.gauge("state_limit_bytes", "The value of --max-state-size.", limits.max_state_size)?;
         scrape.gauge("backlog_limit_bytes", "The value of --max-backlog.", limits.max_backlog)?;
         scrape.gauge("disk_min_free_bytes", "The value of --min-free-disk.", limits.min_free_disk)?;
-        scrape.gauge("disk_free_bytes", "How much more the store can hold.", catalogue.free_bytes())?;
+        // NATS does not tell its clients, unless their account has a limit.
+        let free = catalogue.context.store.free_bytes();
+        if free < u64::MAX {
+            scrape.gauge("disk_free_bytes", "How much more the store can hold.", free)?;
+        }
         streams::add_to(&scrape, catalogue.all_streams(), labelled_streams)?;
     }
     TextEncoder::new().encode_to_string(&scrape.0.gather())

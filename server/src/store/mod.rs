@@ -1,17 +1,22 @@
 //! What the daemon needs of durable storage: for each stream a state log and an output log,
 //! appended to together and atomically, read back in order, and trimmed from the front.
+//!
+//! It is public only so that one suite can test both stores, and is no API.
 
+mod frames;
+mod jetstream;
 mod sled;
-#[cfg(test)]
-mod tests;
 
 use std::fmt;
 use std::ops::Range;
 
 use bytes::Bytes;
-use futures_util::future::BoxFuture;
+use futures_util::future::{self, BoxFuture};
+use futures_util::{FutureExt, TryFutureExt};
 
-pub use self::sled::{SledStore, frame, unframe};
+pub use self::frames::{frame, unframe};
+pub use self::jetstream::JetStreamStore;
+pub use self::sled::SledStore;
 
 /// Names a pair of logs. A stream that is created again gets a new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -112,13 +117,19 @@ pub enum StoreError {
     Damaged(String),
     #[error("those records are no longer kept")]
     Trimmed,
+    #[error("another member has taken over")]
+    Fenced,
 }
 
 pub type Pending<T> = BoxFuture<'static, Result<T, StoreError>>;
 
+/// Several processes may share a store. Each then opens an id with [`Store::claim`] or [`Store::refresh`] before
+/// anything else, and a commit counts only if nobody else has written to its id since. A store that is not shared
+/// keeps the defaults of those methods.
 pub trait Store: Send + Sync + 'static {
     /// Stores all of the commit or none, and resolves once it would survive a power cut.
-    /// Commits take effect in the order of these calls, whether or not they are awaited.
+    /// The commits of an id take effect in the order of these calls, whether or not they are awaited. One that fails
+    /// may still have been stored, and no later one is until the id is opened again.
     fn commit(&self, commit: Commit) -> Pending<()>;
 
     /// Drops both logs.
@@ -131,25 +142,61 @@ pub trait Store: Send + Sync + 'static {
     /// Only exact while no commit to the log is in flight.
     fn outline(&self, log: Log) -> Outline;
 
-    /// Every id that has a log, in order.
-    fn ids(&self) -> Vec<StreamId>;
+    /// Every id that has been written to and not removed, in order.
+    fn ids(&self) -> Pending<Vec<StreamId>>;
+
+    fn has(&self, id: StreamId) -> Pending<bool> {
+        self.ids().map_ok(move |ids| ids.contains(&id)).boxed()
+    }
 
     /// About how much more it can hold, counting space that it can use again. Cheap enough to ask for each batch.
     fn free_bytes(&self) -> u64;
 
     /// Resolves if the store can take no more commits.
     fn failure(&self) -> BoxFuture<'static, StoreError>;
+
+    fn is_shared(&self) -> bool {
+        false
+    }
+
+    /// Makes the commits of all who have opened the id before fail, and learns what they have stored.
+    fn claim(&self, _id: StreamId) -> Pending<()> {
+        future::ok(()).boxed()
+    }
+
+    /// Learns what others have stored, and writes nothing.
+    fn refresh(&self, _id: StreamId) -> Pending<()> {
+        future::ok(()).boxed()
+    }
+
+    /// Fails unless the id was still this process's alone at some time after this call.
+    fn confirm(&self, _id: StreamId) -> Pending<()> {
+        future::ok(()).boxed()
+    }
+
+    /// Forgets an id that was opened, and gives up on what is in flight for it.
+    fn release(&self, _id: StreamId) {}
 }
 
 /// Hands over every record of a log, in order.
 pub async fn replay<E: From<StoreError>>(
     store: &dyn Store,
     log: Log,
+    each: impl FnMut(&Record) -> Result<(), E>,
+) -> Result<Outline, E> {
+    replay_from(store, log, 0, each).await
+}
+
+/// Like [`replay`], leaving out the records before an index.
+pub async fn replay_from<E: From<StoreError>>(
+    store: &dyn Store,
+    log: Log,
+    from: u64,
     mut each: impl FnMut(&Record) -> Result<(), E>,
 ) -> Result<Outline, E> {
     let outline = store.outline(log);
     let read = |from: u64| (from < outline.end.index).then(|| store.read(log, from..outline.end.index, 2 << 20));
-    let mut next = read(outline.start.index);
+    let mut next = read(from.max(outline.start.index));
     while let Some(pending) = next {
         let records = pending.await?;
         // The next read runs while these records are handled.

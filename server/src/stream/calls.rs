@@ -137,7 +137,7 @@ impl Handle {
     }
 
     pub async fn publish_batch(&self, producer: Option<Arc<str>>, batch: Bytes) -> Result<Published, Status> {
-        self.request(Lane::Input, batch.len(), move |owner, reply| {
+        let published = self.request(Lane::Input, batch.len(), move |owner, reply| {
             match owner.begin_batch(Batch::parse(batch, owner.engine.width()), producer.as_ref(), 0, false) {
                 Err(refusal) => owner.answer(reply, Err(refusal)),
                 Ok((_, is_new)) => {
@@ -148,8 +148,13 @@ impl Handle {
                     });
                 }
             }
-        })
-        .await
+        });
+        let published = published.await;
+        // A new batch has had its own commit since it came.
+        if !published.as_ref().is_ok_and(|published| published.cursor.is_some()) {
+            self.confirm().await?;
+        }
+        published
     }
 }
 

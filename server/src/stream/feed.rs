@@ -145,7 +145,9 @@ impl Handle {
     /// Waits until the durable watermark has reached a timestamp, and returns it.
     pub async fn wait_for_watermark(&self, timestamp_ms: i64) -> Result<i64, Status> {
         let reached = |state: &State| state.watermark_ms.filter(|&watermark_ms| watermark_ms >= timestamp_ms).map(Ok);
-        self.feed.wait_for(|state| reached(state).or_else(|| state.ended.as_deref().cloned().map(Err))).await
+        let watermark_ms =
+            self.feed.wait_for(|state| reached(state).or_else(|| state.ended.as_deref().cloned().map(Err))).await?;
+        self.confirm().await.map(|()| watermark_ms)
     }
 
     /// Shows readers what has become durable.

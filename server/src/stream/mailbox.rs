@@ -102,17 +102,19 @@ impl Mailbox {
 pub(super) type Reply<T> = oneshot::Sender<Result<T, Status>>;
 
 impl Handle {
-    /// Has the owner do something, and answers once all that it changed or saw is durable.
+    /// Has the owner do something, and answers once all that it changed or saw is durable and
+    /// known to be the latest.
     pub(super) async fn ask<T: Send + 'static>(
         &self,
         lane: Lane,
         work: impl FnOnce(&mut Owner) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        self.request(lane, 0, |owner, reply| {
+        let answer = self.request(lane, 0, |owner, reply| {
             let answer = work(owner);
             owner.answer(reply, answer);
-        })
-        .await
+        });
+        let answer = answer.await;
+        self.confirm().await.and(answer)
     }
 
     /// Like [`Self::ask`], for work of some size that answers by itself.

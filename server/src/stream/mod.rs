@@ -29,11 +29,12 @@ pub use self::feed::{Cursor, split_outputs};
 use self::ledger::Settings;
 use self::mailbox::{Lane, Mailbox};
 pub use self::owner::now;
-pub use self::start::{Stored, create};
+pub use self::start::Stored;
 pub use self::subscriptions::Reading;
 pub use self::vitals::Vitals;
-use crate::config::Limits;
-use crate::store::{Store, StreamId};
+use crate::config::{Config, Limits};
+use crate::status;
+use crate::store::{Store, StoreError, StreamId};
 
 /// What all streams share.
 pub struct Context {
@@ -43,17 +44,23 @@ pub struct Context {
     pub limits: Limits,
     /// Owners start once this is set.
     pub recovered: tokio::sync::SetOnce<()>,
+    /// Empty outside a cluster.
+    node_id: String,
+    /// Told when a stream is listed or an owner ends, since a member may then have one to start.
+    pub stirred: tokio::sync::Notify,
     cache: feed::CacheBudget,
     memory: Arc<memory::Memory>,
 }
 
 impl Context {
-    pub fn new(store: Arc<dyn Store>, default_interval_ms: i64, limits: Limits) -> Self {
+    pub fn new(store: Arc<dyn Store>, config: &Config) -> Self {
         Self {
             store,
-            default_interval_ms: default_interval_ms.into(),
-            limits,
+            default_interval_ms: config.emit_interval_ms.into(),
+            limits: config.limits,
             recovered: tokio::sync::SetOnce::new(),
+            node_id: config.cluster.node_id.clone().unwrap_or_default(),
+            stirred: tokio::sync::Notify::new(),
             cache: feed::CacheBudget::default(),
             memory: Arc::default(),
         }
@@ -64,7 +71,7 @@ impl Context {
 pub struct Handle {
     pub id: StreamId,
     /// The definition that the stream was created with.
-    pub created: v1::Stream,
+    pub created: Arc<v1::Stream>,
     /// As of the last commit.
     settings: Mutex<Settings>,
     vitals: Mutex<Vitals>,
@@ -77,11 +84,13 @@ impl Handle {
     /// The definition with the settings that have changed since.
     pub fn definition(&self) -> v1::Stream {
         let Settings { strategy, interval_ms, .. } = self.settings.lock().clone();
-        v1::Stream { strategy, emit_interval: interval_ms.map(to_duration), ..self.created.clone() }
+        v1::Stream { strategy, emit_interval: interval_ms.map(to_duration), ..v1::Stream::clone(&self.created) }
     }
 
-    pub fn strategy(&self) -> String {
-        self.settings.lock().strategy.clone()
+    /// The strategy, and the stream's own interval.
+    pub fn settings(&self) -> (String, Option<i64>) {
+        let settings = self.settings.lock();
+        (settings.strategy.clone(), settings.interval_ms)
     }
 
     pub async fn status(&self) -> Result<v1::StreamStatus, Status> {
@@ -130,6 +139,26 @@ impl Handle {
     /// Commits the input that has arrived, ends all calls with `reason`, and stops the owner.
     pub async fn close(&self, reason: Status) {
         self.mailbox.close(reason);
+        self.ended().await;
+    }
+
+    pub async fn ended(&self) {
         self.feed.ended().await;
+    }
+
+    /// Whether the owner has stopped, or is about to.
+    pub fn is_closed(&self) -> bool {
+        self.mailbox.is_closed()
+    }
+
+    /// Fails if another member has taken the stream over, and may have gone further than what is in memory here.
+    async fn confirm(&self) -> Result<(), Status> {
+        self.context.store.confirm(self.id).await.map_err(|error| match error {
+            StoreError::Fenced => {
+                self.mailbox.close(status::moving(&self.created.name));
+                self.mailbox.reason()
+            }
+            error => error.into(),
+        })
     }
 }

@@ -16,6 +16,7 @@ use super::ledger::Ledger;
 use super::mailbox::{Lane, Work};
 use super::memory::Share;
 use super::retention::Retention;
+use crate::status;
 use crate::store::StoreError;
 
 /// How long the owner works before it lets other tasks run.
@@ -60,13 +61,16 @@ impl Owner {
         self.engine.set_outage(true);
         self.handle.context.recovered.wait().await;
         if let Err(error) = self.serve().await {
-            self.handle.mailbox.close(error.into());
+            let stream = &self.handle.created.name;
+            let reason = if matches!(error, StoreError::Fenced) { status::moving(stream) } else { error.into() };
+            self.handle.mailbox.close(reason);
         }
         let (handle, reason) = (self.handle.clone(), self.handle.mailbox.reason());
         self.calls.end_all(&reason);
         while handle.mailbox.take(Lane::Control).or_else(|| handle.mailbox.take(Lane::Input)).is_some() {}
         drop(self);
         handle.feed.end(reason);
+        handle.context.stirred.notify_one();
     }
 
     async fn serve(&mut self) -> Result<(), StoreError> {
@@ -193,7 +197,12 @@ impl Owner {
 
     pub fn status(&self) -> v1::StreamStatus {
         let (first_offset, subscriptions) = (self.retention.first_offset(), self.ledger.subscriptions.status());
-        v1::StreamStatus { first_offset, subscriptions, ..self.engine.status() }
+        v1::StreamStatus {
+            first_offset,
+            subscriptions,
+            owner: self.handle.context.node_id.clone(),
+            ..self.engine.status()
+        }
     }
 
     pub fn interval_ms(&self) -> i64 {

@@ -19,22 +19,11 @@ use crate::store::{self, Log, StoreError, StreamId};
 /// A stream as its state log has it, not yet running.
 pub struct Stored {
     id: StreamId,
-    created: v1::Stream,
+    created: Arc<v1::Stream>,
     layout: Layout,
     ledger: Ledger,
     /// None if the stream has never committed.
     recovery: Option<Recovery>,
-}
-
-/// Starts a stream that has no records yet.
-pub fn create(
-    context: &Arc<Context>,
-    id: StreamId,
-    created: v1::Stream,
-    layout: Layout,
-    rules: Arc<Rules>,
-) -> anyhow::Result<Arc<Handle>> {
-    Stored::new(id, created, layout).start(context, rules)
 }
 
 /// The outline of a stream's outputs, which must end where its state says.
@@ -47,13 +36,13 @@ fn outputs_before(next_offset: u64, store: &dyn store::Store, id: StreamId) -> R
 }
 
 impl Stored {
-    pub fn new(id: StreamId, created: v1::Stream, layout: Layout) -> Self {
+    pub fn new(id: StreamId, created: Arc<v1::Stream>, layout: Layout) -> Self {
         let (strategy, interval_ms) = (created.strategy.clone(), layout.emit_interval_ms());
         let ledger = Ledger::new(Settings { strategy, interval_ms, fed_by_named_call: false });
         Self { id, created, layout, ledger, recovery: None }
     }
 
-    pub async fn load(store: &dyn store::Store, id: StreamId, created: v1::Stream) -> anyhow::Result<Self> {
+    pub async fn load(store: &dyn store::Store, id: StreamId, created: Arc<v1::Stream>) -> anyhow::Result<Self> {
         let layout = Layout::new(&created).context("its stored definition is not valid")?;
         let mut stored = Self::new(id, created, layout);
         let log = Log::State(id);
@@ -69,6 +58,10 @@ impl Stored {
     pub fn replay(&mut self, record: &[u8]) -> anyhow::Result<()> {
         let rest = self.ledger.replay(record)?;
         Ok(self.recovery.get_or_insert_with(|| Recovery::new(&self.layout)).replay(rest)?)
+    }
+
+    pub fn interval_ms(&self) -> Option<i64> {
+        self.ledger.settings().interval_ms
     }
 
     /// The strategy whose rules [`Self::start`] needs.

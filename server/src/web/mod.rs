@@ -1,6 +1,7 @@
 //! The HTTP listener: probes, metrics and the status page. It runs from before recovery until the daemon exits.
 
 mod admission;
+mod caller;
 mod listener;
 mod page;
 mod results;
@@ -13,12 +14,12 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::Response;
 use axum::routing::get;
 use axum::{Router, middleware};
-use parking_lot::Mutex;
 
 use crate::catalogue::Catalogue;
 use crate::config::Config;
 use crate::grpc::Api;
 use crate::metrics;
+use crate::phase::Readiness;
 use crate::security::Security;
 
 /// The page may load only its own files, so users' text could run nothing even if it did become markup.
@@ -28,16 +29,9 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
 /// What is shown when a request fails: a status and a line of plain text.
 type Failure = (StatusCode, String);
 
-#[derive(Clone, Copy)]
-enum Phase {
-    Recovering,
-    Serving,
-    Draining,
-}
-
 /// What the listener knows of the daemon.
 pub struct Web {
-    phase: Mutex<Phase>,
+    readiness: Readiness,
     running: OnceLock<(Arc<Catalogue>, Api)>,
     security: Security,
     allow_unauthenticated: bool,
@@ -45,9 +39,9 @@ pub struct Web {
 }
 
 impl Web {
-    pub async fn start(config: &Config, security: Security) -> anyhow::Result<Arc<Self>> {
+    pub async fn start(config: &Config, security: Security, readiness: Readiness) -> anyhow::Result<Arc<Self>> {
         let web = Arc::new(Self {
-            phase: Mutex::new(Phase::Recovering),
+            readiness,
             running: OnceLock::new(),
             security,
             allow_unauthenticated: config.network.allow_unauthenticated,
@@ -59,13 +53,9 @@ impl Web {
         Ok(web)
     }
 
-    pub fn now_serving(&self, catalogue: Arc<Catalogue>, api: Api) {
+    /// Gives the metrics and the page something to show.
+    pub fn show(&self, catalogue: Arc<Catalogue>, api: Api) {
         let _ = self.running.set((catalogue, api));
-        *self.phase.lock() = Phase::Serving;
-    }
-
-    pub fn now_draining(&self) {
-        *self.phase.lock() = Phase::Draining;
     }
 
     fn routes(self: &Arc<Self>) -> Router {
@@ -82,16 +72,8 @@ impl Web {
     }
 
     fn readiness(&self) -> Result<(), Failure> {
-        match *self.phase.lock() {
-            Phase::Serving => Ok(()),
-            Phase::Recovering => Err(not_ready("recovering its state")),
-            Phase::Draining => Err(not_ready("draining")),
-        }
+        self.readiness.check().map_err(|why| (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n")))
     }
-}
-
-fn not_ready(why: &str) -> Failure {
-    (StatusCode::SERVICE_UNAVAILABLE, format!("the daemon is {why}\n"))
 }
 
 async fn scrape(State(web): State<Arc<Web>>) -> Result<impl axum::response::IntoResponse, Failure> {

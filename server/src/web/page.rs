@@ -6,9 +6,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{FromRequestParts, Path};
+use axum::extract::Path;
 use axum::http::header::CONTENT_TYPE;
-use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri};
 use axum::response::IntoResponse;
 use axum::routing::get;
@@ -16,16 +15,13 @@ use serde_json::{Value, json};
 use tonic::{Code, Status};
 use watermark_engine::time::duration_ms;
 use watermark_proto::v1;
-use watermark_proto::v1::watermark_service_client::WatermarkServiceClient;
 
-use super::{Failure, Web, not_ready, results};
-use crate::grpc::Api;
+use super::caller::Caller;
+use super::{Failure, Web, results};
 
 const STREAMS: i32 = 100;
 /// The most partitions drawn: those that hold the watermark, then the slowest.
 const PARTITIONS: usize = 50;
-/// A status with the most partitions and the longest names fits.
-const REPLY_BYTES: usize = 64 << 20;
 
 pub fn routes() -> Router<Arc<Web>> {
     macro_rules! file {
@@ -42,19 +38,6 @@ pub fn routes() -> Router<Arc<Web>> {
         .route("/page/format.js", file!("format.js", "text/javascript"))
         .route("/page/streams", get(async |caller, uri| reply(list(caller, uri).await)))
         .route("/page/streams/{name}", get(async |caller, Path(name), uri| reply(stream(caller, name, uri).await)))
-}
-
-/// The API, as the one who has asked for the page.
-pub struct Caller(pub WatermarkServiceClient<Api>);
-
-impl FromRequestParts<Arc<Web>> for Caller {
-    type Rejection = Failure;
-
-    async fn from_request_parts(_: &mut Parts, web: &Arc<Web>) -> Result<Self, Failure> {
-        web.readiness()?;
-        let (_, api) = web.running.get().ok_or_else(|| not_ready("starting"))?;
-        Ok(Self(WatermarkServiceClient::new(api.clone()).max_decoding_message_size(REPLY_BYTES)))
-    }
 }
 
 fn reply(outcome: Result<Value, Status>) -> Result<impl IntoResponse, Failure> {
@@ -79,7 +62,12 @@ async fn list(Caller(mut api): Caller, uri: Uri) -> Result<Value, Status> {
     let request = v1::ListStreamsRequest { page_size: STREAMS, page_token: parameter(&uri, "page").into() };
     let v1::ListStreamsResponse { streams, next_page_token } = api.list_streams(request).await?.into_inner();
     let streams: Vec<_> = streams.iter().map(|one| json!({ "name": one.name, "strategy": one.strategy })).collect();
-    Ok(json!({ "version": env!("CARGO_PKG_VERSION"), "streams": streams, "nextPage": next_page_token }))
+    let members = api.list_members(v1::ListMembersRequest {}).await?.into_inner().members;
+    let show = |one: &v1::Member| json!({ "nodeId": one.node_id, "address": one.address, "streams": one.streams });
+    let members: Vec<_> = members.iter().map(show).collect();
+    Ok(
+        json!({ "version": env!("CARGO_PKG_VERSION"), "members": members, "streams": streams, "nextPage": next_page_token }),
+    )
 }
 
 /// The parameter `from` is the `nextOffset` of the answer before, whose results the script still has.
@@ -94,6 +82,7 @@ async fn stream(Caller(mut api): Caller, name: String, uri: Uri) -> Result<Value
     Ok(json!({
         "name": stream.name,
         "strategy": stream.strategy,
+        "owner": status.owner,
         "valueNames": stream.value_names,
         "manualClock": stream.manual_clock,
         "clockMs": status.clock_ms,

@@ -7,9 +7,8 @@ use prost::Message;
 use serde_json::{Value, json};
 use tonic::Status;
 use watermark_proto::v1;
-use watermark_proto::v1::watermark_service_client::WatermarkServiceClient;
 
-use crate::grpc::Api;
+use super::caller::Client;
 
 const RESULTS: usize = 20;
 /// How far back from the end to look, in turn. Between two results there may be hours of watermarks.
@@ -18,7 +17,7 @@ const REACHES: [u64; 4] = [64, 1024, 16_384, 262_144];
 const READ_BYTES: usize = 16 << 20;
 
 /// The last results among some offsets, the newest first.
-pub async fn latest(api: &mut WatermarkServiceClient<Api>, stream: &str, offsets: Range<u64>) -> Result<Value, Status> {
+pub async fn latest(api: &mut Client, stream: &str, offsets: Range<u64>) -> Result<Value, Status> {
     let (mut found, mut end, mut budget) = (Vec::new(), offsets.end, READ_BYTES);
     for reach in REACHES {
         let start = offsets.end.saturating_sub(reach).max(offsets.start);
@@ -34,7 +33,7 @@ pub async fn latest(api: &mut WatermarkServiceClient<Api>, stream: &str, offsets
 
 /// `None` if the span is too large, or has been trimmed meanwhile.
 async fn read(
-    api: &mut WatermarkServiceClient<Api>,
+    api: &mut Client,
     stream: &str,
     span: Range<u64>,
     budget: &mut usize,

@@ -5,7 +5,6 @@
 //! `docs/storage.md` has the format and the reasons.
 
 mod directory;
-mod frames;
 mod index;
 mod panics;
 mod reader;
@@ -19,15 +18,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context as _;
 use futures_util::FutureExt;
-use futures_util::future::BoxFuture;
+use futures_util::future::{self, BoxFuture};
 use parking_lot::Mutex;
 use tokio::sync::{oneshot, watch};
 
 use self::directory::Directory;
-use self::frames::Framed;
-pub use self::frames::{frame, unframe};
 use self::index::Index;
 use self::writer::{Change, Job};
+use super::frames::Framed;
 use super::{Commit, Log, Outline, Pending, Record, Store, StoreError, StreamId};
 
 /// What the writer and the readers share.
@@ -121,8 +119,7 @@ impl Store for SledStore {
         let appends = [(Log::State(id), state), (Log::Outputs(id), outputs)].into_iter();
         let changes = appends.filter(|(_, append)| !append.records.is_empty() || append.trim_to.is_some());
         let framed = |(log, append): (Log, super::Append)| {
-            // State records are packed already, and shrink too little to be worth the time.
-            let frame = |record| Framed::new(record, matches!(log, Log::Outputs(_)));
+            let frame = |record| Framed::for_log(log, record);
             (log, Change::Append(append.records.iter().map(frame).collect(), append.trim_to))
         };
         self.submit(changes.map(framed).collect())
@@ -142,12 +139,12 @@ impl Store for SledStore {
         self.database.index.lock().logs.get(&log).map(index::LogIndex::outline).unwrap_or_default()
     }
 
-    fn ids(&self) -> Vec<StreamId> {
+    fn ids(&self) -> Pending<Vec<StreamId>> {
         let index = self.database.index.lock();
         let mut ids: Vec<_> = index.logs.keys().map(|log| log.id()).collect();
         ids.sort_unstable();
         ids.dedup();
-        ids
+        future::ok(ids).boxed()
     }
 
     fn free_bytes(&self) -> u64 {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Database;
-use super::frames::Header;
 use super::rows::{self, CHUNK_BYTES};
+use crate::store::frames::Header;
 use crate::store::{Log, Record, StoreError};
 
 pub(super) fn read(

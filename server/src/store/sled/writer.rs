@@ -7,10 +7,10 @@ use std::sync::mpsc;
 use tokio::sync::{oneshot, watch};
 
 use super::Database;
-use super::frames::Framed;
 use super::index::{Extent, Index};
 use super::reader::append_chunk;
 use super::rows::{self, CHUNK_BYTES, EXTENT_BYTES};
+use crate::store::frames::Framed;
 use crate::store::{Log, Mark, StoreError};
 
 /// A group takes no further commits past this size, so that none waits long for the others.

@@ -6,11 +6,12 @@ import { againstClock, count, date, duration, element, named } from "./format.js
 /**
  * @typedef {{offset: number, window: string, key: string, startMs: number, endMs: number, timing: string,
  *   count: number, sums: (string | null)[]}} Result
- * @typedef {import("./chart.js").Progress & {name: string, strategy: string, valueNames: string[],
+ * @typedef {import("./chart.js").Progress & {name: string, strategy: string, owner: string, valueNames: string[],
  *   manualClock: boolean, emitIntervalMs: number, events: Record<string, number>, nextOffset: number,
  *   partitionCount: number, summary: string, hints: string[], advice: {boundMs: number, lateFraction: number}[],
  *   nextWindowEndMs: number | null, results: Result[]}} Stream
- * @typedef {{version: string, streams: {name: string, strategy: string}[], nextPage: string}} List
+ * @typedef {{version: string, streams: {name: string, strategy: string}[], nextPage: string,
+ *   members: {nodeId: string, address: string, streams: number}[]}} List
  */
 
 const REFRESH_MS = 1_000;
@@ -69,6 +70,11 @@ function showList(list, chosen) {
     if (name === chosen) link.setAttribute("aria-current", "true");
     return element("li", "", link);
   });
+  const members = list.members.map(({ nodeId, address, streams }) =>
+    element("li", "", nodeId, element("small", "", `${address} owns ${count(streams)}`)),
+  );
+  fill("members", ...members);
+  part("cluster").hidden = members.length === 0;
   fill("version", list.version);
   fill("streams", ...items);
   nextPage = list.nextPage;
@@ -89,6 +95,7 @@ function facts(stream) {
     ["next window ends", nextWindowEndMs === null ? "none is open" : date(nextWindowEndMs)],
     ["clock", stream.manualClock ? "manual" : "system"],
     ["emits", emitIntervalMs === 0 ? "off" : `every ${duration(emitIntervalMs)}`],
+    ...(stream.owner === "" ? [] : [["owner", stream.owner]]),
     ...Object.entries(stream.events).map(([fate, events]) => [fate, count(events)]),
   ];
   return pairs.map(([term, value]) => element("div", "", element("dt", "", term), element("dd", "", value)));

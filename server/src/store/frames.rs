@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use prost::encoding::{decode_varint, encode_varint};
 
-use crate::store::Record;
+use super::{Log, Record};
 
 const WORTH_COMPRESSING_BYTES: usize = 512;
 /// No LZ4 block expands by more than this.
@@ -17,8 +17,13 @@ pub fn frame(record: &Record) -> Vec<u8> {
 
 /// The record whose frame starts these bytes.
 pub fn unframe(mut bytes: &[u8]) -> Option<Record> {
-    let header = Header::decode(&mut bytes)?;
-    header.record(bytes.get(..usize::try_from(header.stored_bytes).ok()?)?)
+    take_frame(&mut bytes)
+}
+
+/// Like [`unframe`], and moves on past the frame.
+pub(super) fn take_frame(bytes: &mut &[u8]) -> Option<Record> {
+    let header = Header::decode(bytes)?;
+    header.record(bytes.split_off(..usize::try_from(header.stored_bytes).ok()?)?)
 }
 
 pub(super) struct Framed {
@@ -36,7 +41,12 @@ pub(super) struct Header {
 }
 
 impl Framed {
-    pub fn new(record: &Record, may_compress: bool) -> Self {
+    pub fn for_log(log: Log, record: &Record) -> Self {
+        // State records are packed already, and shrink too little to be worth the time.
+        Self::new(record, matches!(log, Log::Outputs(_)))
+    }
+
+    fn new(record: &Record, may_compress: bool) -> Self {
         let body = &record.body;
         let compressed = (may_compress && body.len() >= WORTH_COMPRESSING_BYTES).then(|| lz4_flex::compress(body));
         let stored = compressed.filter(|less| less.len() < body.len()).map_or_else(|| body.clone(), Bytes::from);

@@ -1,14 +1,16 @@
-//! What any [`Store`] must do, checked against logs in memory.
+//! What any [`Store`] must do, checked against logs in memory. It runs on sled here, and on JetStream in `tests/cluster`.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::collections::btree_map::Entry;
 
+use bytes::Bytes;
+use futures_util::future::try_join_all;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
-use proptest::test_runner::RngSeed;
-
-use super::*;
+use proptest::test_runner::{RngSeed, TestRunner};
+use tokio::runtime::Runtime;
+use watermarkd::store::*;
 
 #[derive(Clone, Debug)]
 struct Change {
@@ -28,7 +30,9 @@ enum Step {
 
 fn steps() -> impl Strategy<Value = Vec<Step>> {
     // With a frame's header, these sizes end on either side of the borders of chunks and extents.
-    let size = prop_oneof![0..40_usize, 3_985..4_005_usize, 63_980..64_005_usize, 0..140_000_usize];
+    let borders = prop_oneof![3_985..4_005_usize, 63_980..64_005_usize];
+    // The last two take about one message of JetStream's, and several.
+    let size = prop_oneof![8 => 0..40_usize, 8 => borders, 4 => 0..140_000_usize, 1 => 1_048_200..1_048_400_usize, 1 => 0..2_500_000_usize];
     let records = vec((1..4_u64, size, 0..8_u64), 0..3);
     let change = (records, proptest::option::weighted(0.3, any::<Index>()))
         .prop_map(|(records, trim)| Change { records, trim })
@@ -95,7 +99,7 @@ impl Model {
 
     async fn assert_equals(&self, store: &dyn Store, (from, to, max_bytes): (Index, Index, usize)) {
         let ids = std::collections::BTreeSet::from_iter(self.0.keys().map(|log| log.id()));
-        assert_eq!(store.ids(), Vec::from_iter(ids));
+        assert_eq!(store.ids().await.unwrap(), Vec::from_iter(ids));
         for (&log, model) in &self.0 {
             let mut records = Vec::new();
             let keep = |record: &Record| {
@@ -122,65 +126,108 @@ impl Model {
     }
 }
 
-/// Commits are not awaited until something is read, so that they land alone or in groups.
-async fn follows_the_model(open: impl Fn() -> Box<dyn Store>, steps: Vec<Step>) {
-    let (mut store, mut model, mut in_flight) = (open(), Model::default(), Vec::new());
-    for step in steps {
+/// A store and what it should hold.
+struct Trial<Open> {
+    open: Open,
+    store: Option<Box<dyn Store>>,
+    model: Model,
+    /// Commits are not awaited until something is read, so that they land alone or in groups.
+    in_flight: Vec<Pending<()>>,
+}
+
+impl<Open: AsyncFn() -> Box<dyn Store>> Trial<Open> {
+    async fn settle(&mut self) {
+        try_join_all(self.in_flight.drain(..)).await.unwrap();
+    }
+
+    async fn commit(&mut self, id: StreamId, make: impl FnOnce(&mut Model) -> Option<(Append, Append)>) {
+        let is_new = !self.model.0.keys().any(|log| log.id() == id);
+        let Some((state, outputs)) = make(&mut self.model) else { return };
+        if !self.model.0.keys().any(|log| log.id() == id) {
+            return;
+        }
+        if is_new {
+            // Its removal may be in flight.
+            self.settle().await;
+            self.store.as_ref().unwrap().claim(id).await.unwrap();
+        }
+        self.in_flight.push(self.store.as_ref().unwrap().commit(Commit { id, state, outputs }));
+    }
+
+    async fn take(&mut self, step: Step) {
         match step {
             Step::Commit(id, state, outputs) => {
-                let (state, outputs) = (model.apply(Log::State(id), &state), model.apply(Log::Outputs(id), &outputs));
-                in_flight.push(store.commit(Commit { id, state, outputs }));
+                let make = |model: &mut Model| {
+                    Some((model.apply(Log::State(id), &state), model.apply(Log::Outputs(id), &outputs)))
+                };
+                self.commit(id, make).await;
             }
             Step::Begin(id, start) => {
-                model.0.entry(Log::Outputs(id)).or_insert_with(|| {
-                    let outputs = Append { records: Vec::new(), trim_to: Some(start) };
-                    in_flight.push(store.commit(Commit { id, state: Append::default(), outputs }));
-                    ModelLog { start, records: Vec::new() }
-                });
+                let make = |model: &mut Model| {
+                    let Entry::Vacant(log) = model.0.entry(Log::Outputs(id)) else { return None };
+                    log.insert(ModelLog { start, records: Vec::new() });
+                    Some((Append::default(), Append { records: Vec::new(), trim_to: Some(start) }))
+                };
+                self.commit(id, make).await;
             }
             Step::Remove(id) => {
-                model.0.retain(|log, _| log.id() != id);
-                in_flight.push(store.remove(id));
+                let logs = self.model.0.len();
+                self.model.0.retain(|log, _| log.id() != id);
+                if self.model.0.len() == logs {
+                    self.settle().await;
+                }
+                self.in_flight.push(self.store.as_ref().unwrap().remove(id));
             }
             Step::Read(from, to, max_bytes) => {
-                futures_util::future::try_join_all(in_flight.drain(..)).await.unwrap();
-                model.assert_equals(&*store, (from, to, max_bytes)).await;
+                self.settle().await;
+                self.model.assert_equals(&**self.store.as_ref().unwrap(), (from, to, max_bytes)).await;
             }
             Step::Reopen => {
-                futures_util::future::try_join_all(in_flight.drain(..)).await.unwrap();
-                drop(store);
-                store = open();
+                self.settle().await;
+                self.store = None;
+                let store = (self.open)().await;
+                for id in store.ids().await.unwrap() {
+                    store.claim(id).await.unwrap();
+                }
+                self.store = Some(store);
             }
         }
     }
 }
 
-/// A dropped store lets go of its directory once its threads have ended.
-fn open_sled(path: &std::path::Path) -> Box<dyn Store> {
-    let deadline = Instant::now() + Duration::from_secs(60);
-    loop {
-        match SledStore::open(path) {
-            Ok(store) => return Box::new(store),
-            Err(error) => assert!(format!("{error:#}").contains("lock") && Instant::now() < deadline, "{error:#}"),
-        }
-        std::thread::sleep(Duration::from_millis(2));
-    }
+/// Many small commits, of which the state is trimmed often and the outputs seldom, as a real stream's are.
+fn long_life() -> impl Strategy<Value = Vec<Step>> {
+    let change = |sizes: std::ops::Range<usize>, trims: f64| {
+        (vec((1..4_u64, sizes, 0..8_u64), 0..3), proptest::option::weighted(trims, any::<Index>()))
+            .prop_map(|(records, trim)| Change { records, trim })
+    };
+    let step = prop_oneof![
+        150 => (change(0..30_000, 0.3), change(0..900, 0.005)).prop_map(|(state, outputs)| Step::Commit(StreamId(1), state, outputs)),
+        3 => (any::<Index>(), any::<Index>(), 1..200_000_usize).prop_map(|(from, to, max)| Step::Read(from, to, max)),
+        1 => Just(Step::Reopen),
+    ];
+    vec(step, 400..600)
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 24,
-        max_shrink_iters: 200,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
-
-    #[test]
-    fn sled_follows_the_model(mut steps in steps(), from: Index, to: Index) {
-        steps.extend([Step::Reopen, Step::Read(from, to, 1)]);
-        let directory = tempfile::tempdir().unwrap();
-        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
-        runtime.block_on(follows_the_model(|| open_sled(directory.path()), steps));
+/// Plays seeded histories. `place` makes an empty place for a store, and returns the way to open it.
+pub fn check<Open: AsyncFn() -> Box<dyn Store>>(runtime: &Runtime, place: impl Fn() -> Open) {
+    for (cases, histories) in [(24, steps().boxed()), (3, long_life().boxed())] {
+        let config = ProptestConfig {
+            cases,
+            max_shrink_iters: 30,
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        };
+        let outcome = TestRunner::new(config).run(&(histories, any::<(Index, Index)>()), |(steps, (from, to))| {
+            let mut trial = Trial { open: place(), store: None, model: Model::default(), in_flight: Vec::new() };
+            runtime.block_on(async {
+                for step in [Step::Reopen].into_iter().chain(steps).chain([Step::Reopen, Step::Read(from, to, 1)]) {
+                    trial.take(step).await;
+                }
+            });
+            Ok(())
+        });
+        outcome.unwrap();
     }
 }
