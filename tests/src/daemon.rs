@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 use tempfile::TempDir;
 use watermark_client::testing::{address_after, private_address};
 
@@ -54,21 +54,17 @@ impl Daemon {
 
     /// The process id; an error once the daemon has been stopped.
     pub fn pid(&self) -> Result<u32> {
-        self.process.child.id().context("the daemon is not running")
+        self.process.pid()
     }
 
     /// Sends a signal and does not wait.
     pub fn signal(&self, signal: Signal) -> Result<()> {
-        let pid = Pid::from_raw(self.pid()?.try_into()?).context("the daemon has no process id")?;
-        Ok(kill_process(pid, signal)?)
+        self.process.signal(signal)
     }
 
     /// `kill -9`. It is an error if the daemon had already ended by itself.
     pub async fn kill(&mut self) -> Result<()> {
-        self.signal(Signal::KILL)?;
-        let exit = self.exit().await?;
-        ensure!(exit.status.code().is_none(), "the daemon had already ended: {exit:#?}");
-        Ok(())
+        self.process.kill().await
     }
 
     /// Sends SIGTERM and waits for the end.

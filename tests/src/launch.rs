@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use rustix::process::{Pid, Signal, kill_process};
 use tokio::process::{Child, Command};
 use watermark_client::testing::private_address;
 
@@ -99,24 +100,41 @@ impl Launch {
             .env("WATERMARKD_DATA_DIR", data_dir)
             .env("WATERMARKD_LOG_FORMAT", "json")
             .env("WATERMARKD_HTTP_LISTEN", "off")
-            .envs(self.variables.iter().cloned())
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(Stdio::piped())
-            .kill_on_drop(true);
-        let mut child = command.spawn().with_context(|| format!("cannot run {}", self.program.display()))?;
-        let logs = Logs::capture(child.stderr.take().expect("standard error is piped"));
-        Ok(Process { child, logs })
+            .envs(self.variables.iter().cloned());
+        Process::spawn(&mut command).with_context(|| format!("cannot run {}", self.program.display()))
     }
 }
 
-/// One run of the daemon, killed on drop.
+/// One run of a program, killed on drop.
 pub(crate) struct Process {
     pub child: Child,
     pub logs: Logs,
 }
 
 impl Process {
+    pub fn spawn(command: &mut Command) -> Result<Self> {
+        let mut child =
+            command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).kill_on_drop(true).spawn()?;
+        let logs = Logs::capture(child.stderr.take().expect("standard error is piped"));
+        Ok(Self { child, logs })
+    }
+
+    pub fn pid(&self) -> Result<u32> {
+        self.child.id().context("the process is not running")
+    }
+
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        let pid = Pid::from_raw(self.pid()?.try_into()?).context("the process has no id")?;
+        Ok(kill_process(pid, signal)?)
+    }
+
+    pub async fn kill(&mut self) -> Result<()> {
+        self.signal(Signal::KILL)?;
+        let exit = self.exit().await?;
+        ensure!(exit.status.code().is_none(), "the process had already ended: {exit:#?}");
+        Ok(())
+    }
+
     pub async fn exit(&mut self) -> Result<Exit> {
         let ending = async { Ok(Exit { status: self.child.wait().await?, lines: self.logs.complete().await }) };
         tokio::time::timeout(PATIENCE, ending).await.context("the daemon did not exit")?

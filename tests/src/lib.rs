@@ -1,9 +1,11 @@
-//! Runs watermarkd as a child process, for the test suite and the benchmarks.
+//! Runs watermarkd and nats-server as child processes, for the test suite and the benchmarks.
 
+mod cluster;
 mod daemon;
 mod launch;
 mod logs;
 
+pub use cluster::{Cluster, Member, Nats, NatsConfig, NatsServer};
 pub use daemon::Daemon;
 pub use launch::{Exit, Launch};
 pub use logs::Logs;
