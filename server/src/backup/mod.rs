@@ -13,19 +13,21 @@ use self::check::Report;
 pub use self::import::refuse_unfinished;
 use crate::cluster;
 use crate::config::{Command, Config};
+use crate::nats::IfNew;
 use crate::store::{SledStore, Store};
 
 /// The file name that stands for standard input or output.
 const STANDARD_STREAM: &str = "-";
 
 pub async fn run(command: &Command, config: &Config) -> anyhow::Result<()> {
-    let open = async |open_directory: fn(&std::path::Path) -> anyhow::Result<SledStore>| match config.cluster.is_on() {
-        true => cluster::open_stopped(&config.cluster).await,
-        false => Ok(Box::new(open_directory(&config.data_dir)?) as Box<dyn Store>),
+    let open = async |if_new| match (config.cluster.is_on(), if_new) {
+        (true, _) => cluster::open_stopped(&config.cluster, if_new).await,
+        (false, IfNew::Create) => Ok(Box::new(SledStore::open(&config.data_dir)?) as Box<dyn Store>),
+        (false, IfNew::Refuse) => Ok(Box::new(SledStore::open_existing(&config.data_dir)?) as _),
     };
     match command {
         Command::Export { file, skip_damaged } => {
-            let store = open(SledStore::open_existing).await?;
+            let store = open(IfNew::Refuse).await?;
             let report = examine(&*store, io::stderr()).await?;
             ensure!(
                 report.damaged.is_empty() || *skip_damaged,
@@ -39,11 +41,11 @@ pub async fn run(command: &Command, config: &Config) -> anyhow::Result<()> {
             let context = || format!("cannot import {}", file.display());
             // First, so that a wrong file name creates no directory.
             let source = import::open(file).with_context(context)?;
-            let report = import::load(source, &*open(SledStore::open).await?).await.with_context(context)?;
+            let report = import::load(source, &*open(IfNew::Create).await?).await.with_context(context)?;
             Ok(writeln!(io::stderr(), "imported {report}")?)
         }
         Command::Verify => {
-            let report = examine(&*open(SledStore::open_existing).await?, io::stdout()).await?;
+            let report = examine(&*open(IfNew::Refuse).await?, io::stdout()).await?;
             writeln!(io::stdout(), "verified {report}")?;
             ensure!(report.damaged.is_empty(), "streams are damaged; export --skip-damaged saves the others");
             Ok(())

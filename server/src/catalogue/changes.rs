@@ -2,6 +2,8 @@
 //!
 //! Run each to its end: one that is dropped midway would leave memory behind the store.
 
+use std::sync::atomic::Ordering;
+
 use tonic::Status;
 use watermark_engine::{Layout, Rules};
 use watermark_proto::v1;
@@ -64,7 +66,7 @@ impl Catalogue {
             differences.map_or(Ok(None), |differences| Err(status::already_exists("stream", name, &differences)))
         };
         let (_turn, is_new) = self.change(None, decide).await?;
-        let listed = self.find_stream("stream.name", name)?;
+        let listed = self.listed(name).ok_or_else(|| status::moving(name))?;
         if is_new {
             tracing::info!(stream = name, id = listed.id.0, "created");
         }
@@ -111,7 +113,9 @@ impl Catalogue {
         drop(self.change(None, decide).await?);
         tracing::info!(stream = name, "deleted");
         let Some(id) = id.into_inner() else { return Ok(()) };
-        Ok(self.context.store.remove(id).await?)
+        let removed = self.context.store.remove(id).await;
+        self.may_have_orphans.fetch_or(removed.is_err(), Ordering::Relaxed);
+        Ok(removed?)
     }
 
     /// Sets the default interval, or with `None` returns it to the flag's. Answers with the one in force.

@@ -11,6 +11,7 @@ mod running;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use parking_lot::RwLock;
 use tokio::sync::Mutex;
@@ -43,6 +44,8 @@ pub struct Catalogue {
     /// Held for the whole of each change, so that changes happen one at a time.
     log: Mutex<CatalogueLog>,
     refreshes: Coalesced,
+    /// Whether a shared store may hold logs that no stream has.
+    pub may_have_orphans: AtomicBool,
     pub context: Arc<Context>,
     flag_interval_ms: i64,
 }
@@ -54,6 +57,7 @@ impl Catalogue {
             entries: RwLock::default(),
             log: CatalogueLog::new(store.clone()).into(),
             refreshes: Coalesced::default(),
+            may_have_orphans: true.into(),
             context: Context::new(store, config).into(),
             flag_interval_ms: config.emit_interval_ms,
         };
@@ -85,7 +89,9 @@ impl Catalogue {
 
     fn find_stream(&self, field: &str, name: &str) -> Result<Arc<Listed>, Status> {
         status::check_name(field, name)?;
-        self.listed(name).ok_or_else(|| status::not_found("stream", name, "CreateStream adds one"))
+        // On a daemon of its own, one that does not run is still being created.
+        let found = self.listed(name).filter(|listed| self.context.store.is_shared() || listed.running().is_some());
+        found.ok_or_else(|| status::not_found("stream", name, "CreateStream adds one"))
     }
 
     /// The stream that a request names in `field`.

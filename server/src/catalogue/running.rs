@@ -1,11 +1,12 @@
 //! Starting and stopping the listed streams in this daemon.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::Context as _;
 use futures_util::{StreamExt, TryStreamExt, future, stream};
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::records::Change;
 use super::{Catalogue, Listed};
@@ -32,17 +33,25 @@ impl Catalogue {
         Ok(())
     }
 
+    pub async fn sweep_if_due(&self) {
+        if self.may_have_orphans.swap(false, Ordering::Relaxed) && self.remove_orphans().await.is_err() {
+            self.may_have_orphans.store(true, Ordering::Relaxed);
+        }
+    }
+
     /// Removes the logs that no stream has, which a kill in the middle of a deletion leaves.
-    pub async fn remove_orphans(self: &Arc<Self>) -> Result<(), StoreError> {
+    async fn remove_orphans(&self) -> Result<(), StoreError> {
         // In this order, since a stream is listed before it has logs.
         let ids = self.context.store.ids().await?;
         let mut log = self.log.lock().await;
         self.catch_up(&mut log).await?;
+        // One that this catalogue has never given out shows that it is not the latest, and is left for people to see to.
+        let first_unknown = if self.context.store.is_shared() { log.new_id() } else { StreamId(u64::MAX) };
         log.last_id = ids.iter().copied().fold(log.last_id, Ord::max);
         let mut live: Vec<_> = self.all_listed().iter().map(|listed| listed.id).chain([StreamId::CATALOGUE]).collect();
         drop(log);
         live.sort_unstable();
-        let orphans = ids.into_iter().filter(|id| live.binary_search(id).is_err());
+        let orphans = ids.into_iter().filter(|id| *id < first_unknown && live.binary_search(id).is_err());
         future::try_join_all(orphans.map(|id| self.context.store.remove(id))).await.map(drop)
     }
 
@@ -73,7 +82,10 @@ impl Catalogue {
                 _ => Status::data_loss(format!("cannot recover the stream {:?}: {error:#}", listed.name())),
             })
         };
-        recover.await.inspect_err(|_| store.release(listed.id))?;
+        recover.await.inspect_err(|_| {
+            store.release(listed.id);
+            self.may_have_orphans.fetch_or(!is_listed(), Ordering::Relaxed);
+        })?;
         // An earlier owner may have died between a change of its settings and the note.
         if let Some(handle) = listed.running().filter(|handle| listed.note_for(handle) != listed.note()) {
             self.note(listed, &handle, None).await?;
@@ -91,7 +103,12 @@ impl Catalogue {
             let note = listed.note_for(handle);
             Ok((note != listed.note()).then_some(Change::Note(note)))
         };
-        self.change(Some(listed.id), decide).await.map(drop)
+        let noted = self.change(Some(listed.id), decide).await.map(drop);
+        if noted.as_ref().is_err_and(|status| status.code() == Code::Unavailable) {
+            // Whoever starts it again writes the note.
+            handle.close(status::moving(listed.name())).await;
+        }
+        noted
     }
 
     /// Has a stream commit what it has, end its calls and stop. A shared store gives up on it after `patience`.

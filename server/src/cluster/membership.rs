@@ -1,6 +1,7 @@
 //! Holding this member's lease, and ending those of the dead.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use futures_util::future;
@@ -101,6 +102,8 @@ impl Cluster {
         }
         self.show(&leases);
         if has_expelled {
+            // It may have died in the middle of a deletion.
+            self.catalogue.may_have_orphans.store(true, Ordering::Relaxed);
             let cluster = self.clone();
             tokio::spawn(async move { cluster.ring(cluster.round()).await });
         }
@@ -109,6 +112,8 @@ impl Cluster {
 
     /// The others hand over this member's share before it claims any of it, so that their last commits count.
     async fn enter(&self) {
+        // For one that has joined at the same moment. If this fails, the next round finds it.
+        let _ = self.look().await;
         self.ring(self.round().min(Duration::from_secs(1))).await;
         self.view.send_modify(|view| view.refusal = self.leaving.is_cancelled().then(crate::status::stopping));
         tracing::info!(node_id = self.node_id, members = self.view.borrow().members.len(), "joined");

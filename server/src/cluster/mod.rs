@@ -26,7 +26,7 @@ use self::view::View;
 use crate::catalogue::Catalogue;
 use crate::coalesced::Coalesced;
 use crate::config::{self, Config};
-use crate::nats::{Nats, Servers};
+use crate::nats::{IfNew, Nats, Servers};
 use crate::phase::{Phase, Readiness};
 use crate::store::{JetStreamStore, Store, StoreError};
 use crate::{backup, status};
@@ -58,7 +58,8 @@ impl Cluster {
         let servers = Servers::new(&config.cluster).await?;
         let attempt = async || {
             let (nats, for_store) = tokio::try_join!(servers.connect(), servers.connect())?;
-            let (store, leases) = tokio::try_join!(JetStreamStore::open(&for_store), Leases::open(&nats))?;
+            let (store, leases) =
+                tokio::try_join!(JetStreamStore::open(&for_store, IfNew::Create), Leases::open(&nats))?;
             backup::refuse_unfinished(&store).await?;
             anyhow::Ok((nats, leases, Catalogue::read(Arc::new(store), config).await?))
         };
@@ -114,13 +115,12 @@ impl Cluster {
         self.nats.health.lease / ROUNDS_IN_A_LEASE
     }
 
-    /// Bells may be lost, and a stream may be created while its owner is on its way in.
+    /// Bells may be lost, and a deletion may have been cut short.
     async fn keep_reading(self: Arc<Self>) {
-        let mut has_swept = false;
         loop {
             tokio::time::sleep(self.round()).await;
-            if self.view.borrow().refusal.is_none() && self.catalogue.refresh().await.is_ok() && !has_swept {
-                has_swept = self.catalogue.remove_orphans().await.is_ok();
+            if self.view.borrow().refusal.is_none() && self.catalogue.refresh().await.is_ok() {
+                self.catalogue.sweep_if_due().await;
             }
         }
     }
@@ -150,9 +150,10 @@ impl Cluster {
 }
 
 /// The store of a cluster none of whose members runs, for `export`, `import` and `verify`.
-pub async fn open_stopped(config: &config::Cluster) -> anyhow::Result<Box<dyn Store>> {
+pub async fn open_stopped(config: &config::Cluster, if_new: IfNew) -> anyhow::Result<Box<dyn Store>> {
     let nats = Servers::new(config).await?.connect().await?;
+    let store = JetStreamStore::open(&nats, if_new).await?;
     let living = Leases::open(&nats).await?.living().await?;
     ensure!(living.is_empty(), "the member {:?} is running; stop all members first", living[0]);
-    Ok(Box::new(JetStreamStore::open(&nats).await?))
+    Ok(Box::new(store))
 }

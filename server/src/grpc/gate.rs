@@ -84,7 +84,7 @@ impl Pool {
     }
 }
 
-fn exhausted(limit: usize, what: &str, set_by: &str) -> Status {
+pub fn exhausted(limit: usize, what: &str, set_by: &str) -> Status {
     let message = format!("the daemon is at its limit of {limit} {what} ({set_by}); close some, or try again later");
     let details = ErrorDetails::with_quota_failure_violation(what, &message);
     Status::with_error_details(Code::ResourceExhausted, message, details)

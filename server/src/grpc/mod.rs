@@ -77,8 +77,9 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
         };
         let (stopping, max_request_size) = (CancellationToken::new(), config.limits.max_request_size);
+        let seats = Seats::new(network.max_connections);
         let (cluster, peers) = cluster.unzip();
-        let api = Api::new(Service { catalogue, cluster, stopping: stopping.clone() }, peers);
+        let api = Api::new(Service { catalogue, cluster, stopping: stopping.clone() }, peers, seats.clone());
         let limit_size = move |request: http::Request<_>| match Method::of(request.uri().path()).is_api() {
             true => request,
             false => size_limit::limit(request, max_request_size),
@@ -110,12 +111,15 @@ impl Server {
         on_open(api, listeners.iter().map(|listener| listener.address.as_str()).collect())?;
         health::follow(health.clone(), readiness.clone()).await;
 
+        if seats.limit() < network.max_connections as usize {
+            tracing::info!(connections = seats.limit(), "the limit on open files lowers --max-connections");
+        }
         let (ready, incoming) = mpsc::channel(64);
         let incoming = ReceiverStream::new(incoming).map(Ok::<_, Infallible>);
         let tasks = TaskTracker::new();
         tasks.spawn(router.serve_with_incoming_shutdown(incoming, stopping.clone().cancelled_owned()));
         let acceptor = Arc::new(Acceptor {
-            seats: Seats::new(network.max_connections),
+            seats,
             tls,
             handshake_timeout: network.handshake_timeout,
             spare_time: network.keepalive,

@@ -25,15 +25,21 @@ impl Seats {
         let sockets = files - RESERVED_FILES.min(files / 2);
         let spare = SPARE_SEATS.min(sockets / 4);
         let limit = (sockets - spare).min(max_connections.into()) as usize;
-        if limit < max_connections as usize {
-            tracing::info!(files, connections = limit, "the limit on open files lowers --max-connections");
-        }
         Arc::new(Self { lasting: Semaphore::new(limit).into(), spare: Semaphore::new(spare as usize).into(), limit })
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit
     }
 
     pub fn take(self: &Arc<Self>) -> Option<Seat> {
         let permit = self.lasting.clone().try_acquire_owned().or_else(|_| self.spare.clone().try_acquire_owned());
         Some(Seat { seats: self.clone(), permit: Mutex::new(permit.ok()?) })
+    }
+
+    pub fn take_lasting(self: &Arc<Self>) -> Result<Seat, tonic::Status> {
+        let full = || super::gate::exhausted(self.limit, "connections", "--max-connections");
+        self.take().filter(Seat::make_lasting).ok_or_else(full)
     }
 }
 

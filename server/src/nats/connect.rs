@@ -33,12 +33,19 @@ impl Servers {
         let (mut addresses, mut login) = (Vec::new(), None);
         for (text, number) in config.nats.iter().zip(1..) {
             // Not quoted, since it may hold a password.
-            let wrong = || anyhow!("URL {number} of --nats is not nats://HOST:PORT or tls://HOST:PORT");
+            let wrong = || {
+                anyhow!(
+                    "URL {number} of --nats is not nats://[USER:PASSWORD@]HOST:PORT or tls://...; percent-encode a password"
+                )
+            };
             let address: ServerAddr = text.trim().parse().map_err(|_| wrong())?;
             ensure!(!address.is_websocket() && !address.host().is_empty(), wrong());
             let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
             login = login.or(address.username().map(|user| (decode(user), address.password().map(decode))));
             let mut url = address.into_inner();
+            // A slash or a comma in a password would leave a part of it where the host belongs.
+            let has_more = url.path().len() > 1 || url.query().or(url.fragment()).is_some();
+            ensure!(!has_more && (text.contains("://") || !text.contains('@')), wrong());
             url.set_username("").and(url.set_password(None)).map_err(|()| wrong())?;
             addresses.push(ServerAddr::from_url(url)?);
         }

@@ -113,6 +113,10 @@ impl Call {
             if outcome.is_ok() && !owner.calls.open[key].ended && !owner.handle.context.is_short_of_disk() {
                 owner.engine.emit_now();
             }
+            // OK says that all outputs so far have been delivered, which only a commit can show of a shared store.
+            if outcome.is_ok() && owner.handle.context.store.is_shared() {
+                owner.ledger.edit_settings();
+            }
             owner.when_done(move |owner| owner.end_call(key, outcome));
         };
         self.handle.mailbox.post(Lane::Input, Box::new(work));

@@ -127,11 +127,12 @@ impl Handle {
 
     /// Takes up a new default interval, unless the stream has its own.
     pub async fn follow_default(&self) -> Result<(), Status> {
-        self.ask(Lane::Control, |owner| {
+        // Not `ask`: nothing is shown, so there is nothing to confirm with a shared store.
+        self.request(Lane::Control, 0, |owner, reply| {
             if owner.ledger.settings().interval_ms.is_none() {
                 owner.restart_interval();
             }
-            Ok(())
+            owner.answer(reply, Ok(()));
         })
         .await
     }

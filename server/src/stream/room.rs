@@ -19,7 +19,8 @@ impl Context {
     }
 
     pub fn disk_refusal(&self) -> Status {
-        let cause = format!("the disk has less than {} free", ByteSize(self.limits.min_free_disk));
+        let place = if self.store.is_shared() { "the NATS account" } else { "the disk" };
+        let cause = format!("{place} has less than {} free", ByteSize(self.limits.min_free_disk));
         status::exhausted(
             "--min-free-disk",
             cause,

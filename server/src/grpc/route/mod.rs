@@ -21,6 +21,7 @@ use watermark_proto::wire::watermark_service_server::{SERVICE_NAME, WatermarkSer
 
 pub use self::peers::Peers;
 use super::methods::{Method, Scope};
+use super::seats::Seats;
 use super::service::Service;
 use super::{deadline, size_limit};
 use crate::cluster::Cluster;
@@ -40,6 +41,7 @@ pub struct Api {
     local: WatermarkServiceServer<Service>,
     cluster: Option<(Arc<Cluster>, Arc<Peers>)>,
     limits: Arc<Limits>,
+    seats: Arc<Seats>,
     stopping: CancellationToken,
 }
 
@@ -67,12 +69,13 @@ impl tower::Service<Request> for Api {
 }
 
 impl Api {
-    pub fn new(service: Service, peers: Option<Peers>) -> Self {
+    pub fn new(service: Service, peers: Option<Peers>, seats: Arc<Seats>) -> Self {
         let (limits, stopping) = (*service.catalogue.limits(), service.stopping.clone());
         Self {
             cluster: service.cluster.clone().zip(peers.map(Arc::new)),
             local: WatermarkServiceServer::new(service).max_decoding_message_size(limits.max_request_size),
             limits: limits.into(),
+            seats,
             stopping,
         }
     }
@@ -118,7 +121,9 @@ impl Api {
         head.headers.insert(HOPS, HeaderValue::from(hops + 1));
         // A unary call may still be answered during a drain.
         let stopping = if method.is_long_lived() { self.stopping } else { CancellationToken::new() };
-        let relay = relay::Relay { stream, owner, stopping };
+        // Its connection to the owner takes a descriptor like any other.
+        let seat = method.is_long_lived().then(|| self.seats.take_lasting()).transpose()?;
+        let relay = relay::Relay { stream, owner, stopping, _seat: seat };
         let channel = relay.unless_ended(peers.channel(&relay.owner, method.is_long_lived())).await??;
         deadline::shorten(&mut head.headers, arrived);
         relay.pass_on(channel, Request::from_parts(head, body)).await

@@ -15,12 +15,14 @@ use tower::ServiceExt;
 
 use super::{Request, Response, messages};
 use crate::cluster::Member;
+use crate::grpc::seats::Seat;
 use crate::status;
 
 pub struct Relay {
     pub stream: String,
     pub owner: Arc<Member>,
     pub stopping: CancellationToken,
+    pub _seat: Option<Seat>,
 }
 
 impl Relay {

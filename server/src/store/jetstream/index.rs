@@ -11,6 +11,7 @@ use crate::store::{Log, Mark, Outline};
 
 /// A piece this small stays in memory, which spares a request for it.
 const INLINE_BYTES: usize = 512;
+const MANY_MESSAGES: usize = 4096;
 
 /// The messages of one commit.
 pub(super) struct Parts {
@@ -106,6 +107,14 @@ impl Index {
     /// The first message that is still needed.
     pub fn first_needed(&self) -> u64 {
         self.pieces().map(Piece::sequence).chain(self.last_commit).min().unwrap_or(self.last_sequence)
+    }
+
+    /// One who only reads does not learn of purges, and would remember every message.
+    pub fn forget_if_many(&mut self) {
+        if self.messages.len() > 2 * self.logs.iter().map(|log| log.pieces.len()).sum::<usize>() + MANY_MESSAGES {
+            let first = self.first_needed();
+            self.messages.retain(|&(sequence, _)| sequence >= first);
+        }
     }
 
     /// Takes in the subject's next message. `None` if that makes no sense.

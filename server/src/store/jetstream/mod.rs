@@ -26,7 +26,7 @@ use self::reader::Cache;
 use self::subject::Subject;
 use super::{Commit, Log, Outline, Pending, Record, Store, StoreError, StreamId};
 use crate::config::Config;
-use crate::nats::{Fault, Nats, Servers, Shelf};
+use crate::nats::{Fault, IfNew, Nats, Servers, Shelf};
 
 /// The JetStream streams that the subjects are spread over, so that their leaders spread over the servers.
 const SHARDS: u64 = 8;
@@ -51,9 +51,8 @@ impl From<Fault> for StoreError {
 }
 
 impl JetStreamStore {
-    /// Creates what is missing in JetStream.
-    pub(crate) async fn open(nats: &Nats) -> anyhow::Result<Self> {
-        let shards = future::try_join_all((0..SHARDS).map(|number| nats.shard(number))).await?;
+    pub(crate) async fn open(nats: &Nats, if_new: IfNew) -> anyhow::Result<Self> {
+        let shards = nats.shards(SHARDS, if_new).await?;
         let free_bytes = Arc::new(AtomicU64::new(u64::MAX));
         let watching = tokio::spawn(watch_room(nats.clone(), free_bytes.clone()));
         let _watching_room = AbortOnDropHandle::new(watching);
@@ -63,7 +62,7 @@ impl JetStreamStore {
     /// Opens what a daemon with these flags would.
     pub async fn from_flags(flags: &[&str]) -> anyhow::Result<Self> {
         let config = Config::try_parse_from([&["watermarkd"], flags].concat())?;
-        Self::open(&Servers::new(&config.cluster).await?.connect().await?).await
+        Self::open(&Servers::new(&config.cluster).await?.connect().await?, IfNew::Create).await
     }
 
     fn subject(&self, id: StreamId) -> Arc<Subject> {

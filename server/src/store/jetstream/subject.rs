@@ -102,13 +102,19 @@ impl Subject {
         // Otherwise a later owner has already purged the claim.
         let is_reached = self.index.lock().last_sequence == claim;
         self.is_known.store(is_reached, Ordering::Relaxed);
-        if is_reached { Ok(()) } else { Err(StoreError::Fenced) }
+        if !is_reached {
+            return Err(StoreError::Fenced);
+        }
+        // Even a stream that never commits gains a claim with each owner.
+        self.tidy_if_due();
+        Ok(())
     }
 
     pub async fn refresh(self: Arc<Self>) -> Result<(), StoreError> {
         self.is_known.store(false, Ordering::Relaxed);
         self.read_up_to(u64::MAX).await?;
         self.is_known.store(true, Ordering::Relaxed);
+        self.index.lock().forget_if_many();
         Ok(())
     }
 
