@@ -33,7 +33,7 @@ enum Command {
     Create(create::Args),
     /// Create or update the strategies and streams that a YAML file defines
     Apply(apply::Args),
-    /// Show strategies, streams or subscriptions
+    /// Show strategies, streams, subscriptions or a cluster's members
     #[command(subcommand, visible_alias = "list", alias = "describe")]
     Get(get::Args),
     /// Delete strategies, streams or subscriptions

@@ -27,7 +27,7 @@ macro_rules! described {
 }
 
 described!(Output, Strategy, Stream, StreamStatus, ExplainStreamResponse, SetEmitIntervalResponse);
-described!(SubscriptionStatus, WaitForWatermarkResponse);
+described!(Member, SubscriptionStatus, WaitForWatermarkResponse);
 
 /// Calls `visit` with each field in `tree` that is no message, however deep, and with its path. A duration counts as
 /// no message, and what the descriptor does not know is passed over.

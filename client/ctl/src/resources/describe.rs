@@ -1,4 +1,4 @@
-//! Strategies and streams as tables for people.
+//! Strategies, streams and members as tables for people.
 
 use watermark_proto::v1::{self, window::Kind};
 
@@ -51,22 +51,40 @@ fn flatten(path: &str, tree: &Document, settings: &mut Vec<String>) {
     }
 }
 
-pub fn streams_heading() -> Table {
-    Table::with_heading(["NAME", "STRATEGY", "WINDOWS", "WATERMARK", "PARTITIONS", "ACCEPTED", "LATE", "REJECTED"])
+/// A row for each stream. It keeps no status, since one may have a great many partitions.
+#[derive(Default)]
+pub struct Streams {
+    rows: Vec<[String; 9]>,
+    has_owners: bool,
 }
 
-pub fn add_stream(table: &mut Table, stream: &v1::Stream, status: &v1::StreamStatus) {
-    let windows: Vec<_> = stream.windows.iter().filter_map(|window| window.kind.as_ref().map(shape)).collect();
-    table.row([
-        &stream.name,
-        &stream.strategy,
-        &or_none(windows.join(", ")),
-        &optional_date(status.watermark_ms),
-        &status.partitions.len().to_string(),
-        &status.events_accepted.to_string(),
-        &status.events_late.to_string(),
-        &status.events_rejected.to_string(),
-    ]);
+impl Streams {
+    pub fn add(&mut self, stream: &v1::Stream, status: &v1::StreamStatus) {
+        let windows: Vec<_> = stream.windows.iter().filter_map(|window| window.kind.as_ref().map(shape)).collect();
+        self.has_owners |= !status.owner.is_empty();
+        self.rows.push([
+            stream.name.clone(),
+            stream.strategy.clone(),
+            or_none(windows.join(", ")),
+            optional_date(status.watermark_ms),
+            status.partitions.len().to_string(),
+            status.events_accepted.to_string(),
+            status.events_late.to_string(),
+            status.events_rejected.to_string(),
+            status.owner.clone(),
+        ]);
+    }
+
+    /// Outside a cluster the last column is blank, and so not there.
+    pub fn finish(self) -> Table {
+        let owner = if self.has_owners { "OWNER" } else { "" };
+        let heading = ["NAME", "STRATEGY", "WINDOWS", "WATERMARK", "PARTITIONS", "ACCEPTED", "LATE", "REJECTED", owner];
+        let mut table = Table::with_heading(heading);
+        for row in &self.rows {
+            table.row(row.each_ref().map(String::as_str));
+        }
+        table
+    }
 }
 
 /// All about one stream.
@@ -74,6 +92,9 @@ pub fn stream(stream: &v1::Stream, status: &v1::StreamStatus) -> String {
     let mut facts = Table::default();
     facts.row(["Name:", &stream.name]);
     facts.row(["Strategy:", &stream.strategy]);
+    if !status.owner.is_empty() {
+        facts.row(["Owner:", &status.owner]);
+    }
     for definition in &stream.windows {
         facts.row(["Window:", &window(definition)]);
     }
@@ -143,6 +164,14 @@ pub fn subscriptions(status: &v1::StreamStatus) -> Table {
     for subscription in &status.subscriptions {
         let behind = status.next_offset.saturating_sub(subscription.next_offset);
         table.row([&subscription.name, &subscription.next_offset.to_string(), &behind.to_string()]);
+    }
+    table
+}
+
+pub fn members(members: &[v1::Member]) -> Table {
+    let mut table = Table::with_heading(["NODE ID", "ADDRESS", "STREAMS"]);
+    for member in members {
+        table.row([&member.node_id, &member.address, &member.streams.to_string()]);
     }
     table
 }

@@ -35,6 +35,8 @@ pub enum Args {
         #[arg(value_parser = parse::name)]
         stream: String,
     },
+    /// The daemons of a cluster, and how many streams each owns
+    Members,
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<()> {
@@ -44,6 +46,7 @@ pub async fn run(args: Args, session: &Session) -> Result<()> {
         Args::Streams { name: Some(name) } => one_stream(&name, session).await?,
         Args::Streams { name: None } => streams(session).await?,
         Args::Subscriptions { stream } => subscriptions(&stream, session).await?,
+        Args::Members => members(session).await?,
     };
     Ok(show::print(text)?)
 }
@@ -78,15 +81,15 @@ async fn streams(session: &Session) -> Result<String> {
     // One may have been deleted since it was listed.
     let requests = all.iter().map(async |it| if_found(session.ask(session.client.get_stream(it.name())).await));
     let mut replies = stream::iter(requests).buffered(REQUESTS_AT_ONCE);
-    let (mut table, mut documents) = (describe::streams_heading(), Vec::new());
+    let (mut table, mut documents) = (describe::Streams::default(), Vec::new());
     while let Some(reply) = replies.try_next().await? {
         let Some(info) = reply else { continue };
         match session.format {
-            Format::Table => describe::add_stream(&mut table, info.config.as_proto(), &info.status),
+            Format::Table => table.add(info.config.as_proto(), &info.status),
             format => documents.push(manifest::write(info.config.as_proto(), Some(&info.status), format)),
         }
     }
-    Ok(if session.format == Format::Table { table.to_string() } else { list(documents, session.format) })
+    Ok(if session.format == Format::Table { table.finish().to_string() } else { list(documents, session.format) })
 }
 
 async fn subscriptions(stream: &str, session: &Session) -> Result<String> {
@@ -94,6 +97,15 @@ async fn subscriptions(stream: &str, session: &Session) -> Result<String> {
     Ok(match session.format {
         Format::Table => describe::subscriptions(&status).to_string(),
         format => list(status.subscriptions.iter().map(|it| show::document(it, format)).collect(), format),
+    })
+}
+
+async fn members(session: &Session) -> Result<String> {
+    let members = session.ask(session.client.list_members()).await?;
+    Ok(match session.format {
+        Format::Table if members.is_empty() => "The daemon runs on its own, not in a cluster.".into(),
+        Format::Table => describe::members(&members).to_string(),
+        format => list(members.iter().map(|it| show::document(it, format)).collect(), format),
     })
 }
 
