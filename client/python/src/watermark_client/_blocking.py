@@ -117,6 +117,7 @@ class Client(_Blocking[AsyncClient]):
     set_emit_interval = _blocking(AsyncClient.set_emit_interval)
     switch_strategy = _blocking(AsyncClient.switch_strategy)
     explain_stream = _blocking(AsyncClient.explain_stream)
+    list_members = _blocking(AsyncClient.list_members)
     publish = _blocking(AsyncClient.publish)
     acknowledge = _blocking(AsyncClient.acknowledge)
     delete_subscription = _blocking(AsyncClient.delete_subscription)

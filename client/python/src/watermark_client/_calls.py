@@ -14,7 +14,7 @@ from ._definitions import Strategy, Stream
 from ._errors import Code, WatermarkError
 from ._outputs import Published, decode_outputs
 from ._retry import Backoff, repeat
-from ._status import Explanation, StreamInfo
+from ._status import Explanation, Member, StreamInfo
 from ._time import Timestamp, to_ms, to_seconds
 from ._waiting import deadline_after, time_left
 
@@ -73,6 +73,10 @@ class Calls:
     async def explain_stream(self, name: str) -> Explanation:
         """Says what holds the stream's watermark, and what to do about it."""
         return cast(Explanation, decode(await self._call("ExplainStream", name=name), Explanation))
+
+    async def list_members(self) -> list[Member]:
+        """The members of the daemon's cluster, in order of node id. A daemon on its own has none."""
+        return [cast(Member, decode(member)) for member in (await self._call("ListMembers")).members]
 
     async def publish(self, stream: str, batch: Batch, *, producer: str = "", sequence: int = 0) -> Published:
         """Applies one batch. If the transport fails it may have been applied or not.

@@ -1,4 +1,4 @@
-"""What the daemon tells about a stream."""
+"""What the daemon tells about a stream, and about its cluster."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -56,6 +56,8 @@ class StreamStatus(_HasWatermark):
     events_rejected: int
     events_duplicate: int
     clock_ms: int
+    owner: str
+    """The node id of the member that runs the stream. Empty outside a cluster."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,3 +116,15 @@ class Explanation:
     next_window_end_ms: int | None
     advice: list[BoundAdvice]
     hints: list[str]
+
+
+@mirrored
+@dataclass(frozen=True, kw_only=True)
+class Member:
+    """One daemon of a cluster."""
+
+    node_id: str
+    address: str
+    """Where the other members reach it."""
+    streams: int
+    """How many it owns."""
