@@ -2,8 +2,8 @@
 
 mod rig;
 
-use anyhow::{Context, Result};
-use watermark_tests::{Daemon, Launch};
+use anyhow::Result;
+use watermark_tests::{Daemon, Launch, setting};
 
 use crate::rig::{Fault, Moment};
 
@@ -13,10 +13,6 @@ impl Fault for Kill {
     async fn strike(&mut self, daemon: &mut Daemon, _: Moment) -> Result<()> {
         daemon.kill().await
     }
-}
-
-fn setting(name: &str, default: u64) -> Result<u64> {
-    std::env::var(name).map_or(Ok(default), |text| text.parse().with_context(|| format!("{name} is not a number")))
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,23 +1,22 @@
 //! Runs a seeded workload twice, undisturbed and under faults, and requires the same of both. Kills and power cuts
 //! differ only in their [`Fault`].
 
-mod clients;
-mod features;
+pub mod clients;
+pub mod features;
 mod random;
 mod round;
 pub mod witness;
-mod workload;
+pub mod workload;
 
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use watermark_tests::{Daemon, Launch};
 
 pub use self::random::Random;
 use self::round::Round;
-use self::witness::{events_counted, events_in};
 
 pub trait Fault {
     /// Ends the daemon, and leaves its data directory ready for the next start.
@@ -94,15 +93,10 @@ async fn compare(
     let disturbed = Round { fault, random: &mut random, tally, limit }.run(launch, data_dir, &plans).await?;
 
     for (index, (subject, reference)) in disturbed.subjects.iter().zip(&undisturbed.subjects).enumerate() {
-        let (name, got, wanted) = (subject.name(), subject.witness(), reference.witness());
-        let sent: u64 = subject.plan.feeds.iter().flat_map(|feed| &feed.batches).map(events_in).sum();
-        ensure!(events_counted(&wanted.status) == sent, "{name} was sent {sent} events, and has {:?}", wanted.status);
-        ensure!(!wanted.outputs.is_empty(), "{name} has no outputs to compare");
-        got.check_equals(&wanted).with_context(|| format!("stream {name}"))?;
-
+        tally.events_resent += subject.check_equals(reference)?;
+        let got = subject.witness();
         tally.within_firings += disturbed.restarted_at.iter().filter(|ends| got.is_within_firing(ends[index])).count();
         tally.outputs += got.outputs.len();
-        tally.events_resent += events_counted(&got.status) - sent;
     }
     Ok(())
 }

@@ -6,12 +6,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use tokio::sync::watch;
-use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
-use watermark_client::{Client, ProducerOptions, ReadOptions};
+use watermark_client::{Client, ProducerOptions};
 use watermark_tests::{Daemon, Launch, PATIENCE};
 
-use super::clients::{Progress, Subject};
+use super::clients::{Progress, Subject, Tasks, first_error};
 use super::workload::{Plan, Sender};
 use super::{Fault, Moment, Random, Tally};
 
@@ -37,8 +36,6 @@ pub struct Outcome {
     /// After each restart, the end of each stream's log.
     pub restarted_at: Vec<Vec<u64>>,
 }
-
-type Tasks = JoinSet<Result<()>>;
 
 impl<F: Fault> Round<'_, F> {
     pub async fn run(mut self, launch: &Launch, data_dir: &Path, plans: &[Arc<Plan>]) -> Result<Outcome> {
@@ -144,15 +141,9 @@ impl<F: Fault> Round<'_, F> {
 
 /// Creates the stream and starts the clients that live through all faults. Returns where to name the end of its log.
 async fn set_up(client: &Client, subject: &Arc<Subject>, tasks: &mut Tasks) -> Result<watch::Sender<Option<u64>>> {
-    let Plan { strategy, stream, feeds, subscription } = &*subject.plan;
-    client.register_strategy(&strategy.name, strategy.clone()).await?;
-    client.create_stream(stream.clone()).await?;
-    for switch in feeds.iter().filter_map(|feed| feed.switch.as_ref()) {
-        client.register_strategy(&subject.next_strategy(), switch.strategy.clone()).await?;
-    }
-
-    let options = ReadOptions::new().subscription(subscription.unwrap_or_default()).from_offset(1);
-    let outputs = client.subscribe(&stream.name, options).await?;
+    let Plan { stream, feeds, .. } = &*subject.plan;
+    subject.define(client).await?;
+    let outputs = subject.subscribe(client).await?;
     let (reader, (end, ending)) = (subject.clone(), watch::channel(None));
     tasks.spawn(async move { reader.follow(outputs, ending).await });
     for feed in (0..feeds.len()).filter(|&feed| feeds[feed].sender == Sender::Client) {
@@ -172,14 +163,4 @@ fn feed_barely(client: &Client, subjects: &[Arc<Subject>]) -> Tasks {
         }
     }
     tasks
-}
-
-/// Never resolves if all tasks succeed.
-async fn first_error(tasks: &mut Tasks) -> anyhow::Error {
-    while let Some(outcome) = tasks.join_next().await {
-        if let Err(error) = outcome.unwrap_or_else(|panic| Err(panic.into())) {
-            return error;
-        }
-    }
-    std::future::pending().await
 }

@@ -26,7 +26,10 @@ pub struct Witness {
     pub confirmed: Vec<u64>,
     /// How far the plan's subscription is confirmed to have moved.
     pub acknowledged: u64,
+    /// The latest to be answered.
     pub status: StreamStatus,
+    /// The most that any status has shown. Answers to several clients may overtake each other.
+    shown: Floor,
 }
 
 impl Witness {
@@ -36,6 +39,7 @@ impl Witness {
             confirmed: vec![0; plan.feeds.len()],
             acknowledged: 0,
             status: StreamStatus::default(),
+            shown: Floor::default(),
         }
     }
 
@@ -51,6 +55,20 @@ impl Witness {
         Ok(())
     }
 
+    /// Takes a status, which must be at least the floor as it was when the status was asked for.
+    pub fn see_status(&mut self, status: StreamStatus, floor: &Floor) -> Result<()> {
+        let now = Floor {
+            watermark_ms: status.watermark_ms,
+            // A plan has at most one subscription.
+            acknowledged: status.subscriptions.first().map_or(0, |subscription| subscription.next_offset),
+            next_offset: status.next_offset,
+            events: events_counted(&status),
+        };
+        ensure!(now.max(floor) == now, Lost(format!("{floor:?} has fallen to {now:?}")));
+        (self.shown, self.status) = (self.shown.max(&now), status);
+        Ok(())
+    }
+
     pub fn next_offset(&self) -> u64 {
         self.outputs.len() as u64 + 1
     }
@@ -58,13 +76,13 @@ impl Witness {
     /// The least that any status must show from now on.
     pub fn floor(&self, plan: &Plan) -> Floor {
         let confirmed = plan.feeds.iter().zip(&self.confirmed).flat_map(|(feed, &last)| &feed.batches[..last as usize]);
-        let watermark_ms = self.outputs.iter().rev().find_map(Output::watermark_ms).max(self.status.watermark_ms);
-        Floor {
-            watermark_ms: watermark_ms.filter(|_| !plan.rewinds()),
-            acknowledged: self.acknowledged.max(acknowledged(&self.status)),
-            next_offset: self.next_offset().max(self.status.next_offset),
-            events: confirmed.map(events_in).sum::<u64>().max(events_counted(&self.status)),
-        }
+        let floor = self.shown.max(&Floor {
+            watermark_ms: self.outputs.iter().rev().find_map(Output::watermark_ms),
+            acknowledged: self.acknowledged,
+            next_offset: self.next_offset(),
+            events: confirmed.map(events_in).sum(),
+        });
+        Floor { watermark_ms: floor.watermark_ms.filter(|_| !plan.rewinds()), ..floor }
     }
 
     /// Whether the log, were it to end before this offset, would end among the results of one watermark.
@@ -96,11 +114,11 @@ impl Witness {
     /// Resent events count as duplicates, and feeds that interleave differently raise the watermark in other steps.
     fn comparable_status(&self) -> StreamStatus {
         let next_offset = if self.confirmed.len() == 1 { self.status.next_offset } else { 0 };
-        StreamStatus { events_duplicate: 0, next_offset, ..self.status.clone() }
+        StreamStatus { events_duplicate: 0, next_offset, owner: String::new(), ..self.status.clone() }
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Floor {
     watermark_ms: Option<i64>,
     acknowledged: u64,
@@ -109,18 +127,14 @@ pub struct Floor {
 }
 
 impl Floor {
-    pub fn check(&self, status: &StreamStatus) -> Result<()> {
-        let (watermark_ms, next_offset, events) = (status.watermark_ms, status.next_offset, events_counted(status));
-        let holds = watermark_ms >= self.watermark_ms && next_offset >= self.next_offset && events >= self.events;
-        let now = Self { watermark_ms, acknowledged: acknowledged(status), next_offset, events };
-        ensure!(holds && now.acknowledged >= self.acknowledged, Lost(format!("{self:?} has fallen to {now:?}")));
-        Ok(())
+    fn max(&self, other: &Self) -> Self {
+        Self {
+            watermark_ms: self.watermark_ms.max(other.watermark_ms),
+            acknowledged: self.acknowledged.max(other.acknowledged),
+            next_offset: self.next_offset.max(other.next_offset),
+            events: self.events.max(other.events),
+        }
     }
-}
-
-/// A plan has at most one subscription.
-fn acknowledged(status: &StreamStatus) -> u64 {
-    status.subscriptions.first().map_or(0, |subscription| subscription.next_offset)
 }
 
 /// An event that is handed back may hold NaN, which does not equal itself.

@@ -9,6 +9,7 @@ use watermark_client::{Batch, Control, Event, StreamConfig, WatermarkStrategy, W
 
 use super::Random;
 
+#[derive(Clone)]
 pub struct Plan {
     pub strategy: proto::Strategy,
     pub stream: proto::Stream,
@@ -28,6 +29,7 @@ impl Plan {
 }
 
 /// The input of one named producer.
+#[derive(Clone)]
 pub struct Feed {
     pub sender: Sender,
     /// Numbered from 1.
@@ -37,6 +39,7 @@ pub struct Feed {
 }
 
 /// A change of the stream's strategy between two batches.
+#[derive(Clone)]
 pub struct Switch {
     pub after_batches: usize,
     pub strategy: WatermarkStrategy,
