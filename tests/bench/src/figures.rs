@@ -13,6 +13,7 @@ pub const FLOOR: &str = "floor";
 
 pub const EVENTS_PER_S: &str = "events_per_s";
 pub const PEAK_MB: &str = "peak_rss_mb";
+pub const CPU_S: &str = "cpu_s";
 /// CPU time over elapsed time.
 pub const CORES: &str = "cores";
 

@@ -7,7 +7,7 @@ use clap::{Parser, value_parser};
 
 use crate::flink::SETUPS;
 use crate::load::WORKLOADS;
-use crate::sections::{SECTIONS, growth};
+use crate::sections::{SECTIONS, cluster, growth};
 
 /// Measures watermarkd beside Flink and beside its floors, checks every count, and prints a Markdown report.
 ///
@@ -15,10 +15,10 @@ use crate::sections::{SECTIONS, growth};
 #[derive(Parser)]
 #[command(name = "tests/bench/run", args_override_self = true)]
 pub struct Options {
-    /// Runs only these sections, workloads or kinds of growth.
+    /// Runs only these sections, workloads, kinds of growth or parts of the cluster's section.
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = selectable())]
     pub only: Vec<String>,
-    /// How often each measurement is made; footprint and growth stop at 3.
+    /// How often each measurement is made; footprint, growth and cluster stop at 3.
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u32).range(1..))]
     pub rounds: u32,
     /// The share of the full numbers of events, samples and quiet streams, above 0 and at most 1.
@@ -68,7 +68,8 @@ impl Options {
 
 fn selectable() -> PossibleValuesParser {
     let workloads = WORKLOADS.iter().map(|workload| workload.name);
-    PossibleValuesParser::new(SECTIONS.into_iter().chain(workloads).chain(growth::AXES.iter().map(|axis| axis.name)))
+    let axes = growth::AXES.iter().map(|axis| axis.name);
+    PossibleValuesParser::new(SECTIONS.into_iter().chain(workloads).chain(axes).chain(cluster::PARTS))
 }
 
 fn share(text: &str) -> Result<f64, &'static str> {

@@ -8,7 +8,7 @@ mod workload;
 
 pub use self::counts::Counts;
 pub use self::sender::Sender;
-pub use self::streams::{create, open, prepare, run};
+pub use self::streams::{config, create, open, prepare, run, stream_name};
 pub use self::workload::{DISORDER, Form, HOT, SESSION, SESSION_SPACING, Spread, WORKLOADS, Windows, Workload};
 
 /// One thread, because the client shares its cores with the daemon that it measures.

@@ -21,6 +21,12 @@ pub struct Prepared {
 
 /// Creates a stream of the workload's shape, with a strategy named after the workload.
 pub async fn create(client: &Client, workload: &Workload, stream: &str) -> Result<()> {
+    client.register_strategy(workload.name, (workload.strategy)()).await?;
+    client.create_stream(config(workload, stream)).await?;
+    Ok(())
+}
+
+pub fn config(workload: &Workload, stream: &str) -> StreamConfig {
     let name = workload.name;
     let window = match workload.windows {
         Windows::Tumbling { size } => Window::tumbling(name, size),
@@ -28,9 +34,12 @@ pub async fn create(client: &Client, workload: &Workload, stream: &str) -> Resul
         Windows::Session { gap } => Window::session(name, gap),
     };
     let config = StreamConfig::new(stream, name).partitions(Names::partitions(workload.partitions).listed());
-    client.register_strategy(name, (workload.strategy)()).await?;
-    client.create_stream(config.window(window).value_names(["value"])).await?;
-    Ok(())
+    config.window(window).value_names(["value"])
+}
+
+/// What [`prepare`] calls one of the workload's streams.
+pub fn stream_name(workload: &Workload, number: u32) -> String {
+    format!("{}-{number}", workload.name)
 }
 
 /// With the client's defaults, but for giving up on a daemon that has gone.
@@ -41,7 +50,7 @@ pub async fn open(client: &Client, stream: &str) -> Result<(Producer, Outputs)> 
 
 pub async fn prepare(client: &Client, workload: &Workload) -> Result<Vec<Prepared>> {
     let prepare = async |number| {
-        let name = format!("{}-{number}", workload.name);
+        let name = stream_name(workload, number);
         create(client, workload, &name).await?;
         let (producer, outputs) = open(client, &name).await?;
         Ok(Prepared { name, workload: *workload, sender: Sender::new(*workload), producer, outputs })

@@ -1,6 +1,7 @@
 //! The report on a run's figures. What was not measured is left out.
 
 mod chart;
+mod cluster;
 mod tables;
 mod targets;
 
@@ -24,7 +25,8 @@ pub fn markdown(figures: &Figures) -> String {
         text += &format!("\n**This run is at {} of the full size. Only its counts mean anything.**\n", figures.scale);
     }
     let parts = [targets::table, tables::speed, tables::memory, tables::latency, tables::footprint, tables::growth];
-    for table in parts.map(|part| part(figures)).iter().filter(|table| !table.rows.is_empty()) {
+    let parts = parts.into_iter().chain([cluster::speed, cluster::moves, cluster::costs]);
+    for table in parts.map(|part| part(figures)).filter(|table| !table.rows.is_empty()) {
         let (header, rule) = (table.header.join(" | "), "---|".repeat(table.header.len()));
         text += &format!("\n## {}\n\n{}\n\n| {header} |\n|{rule}\n", table.title, table.note);
         text.extend(table.rows.iter().map(|row| format!("| {} |\n", row.join(" | "))));

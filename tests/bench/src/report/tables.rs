@@ -116,18 +116,18 @@ pub(super) fn growth(figures: &Figures) -> Table {
 }
 
 /// `None` if nothing in it was measured.
-fn row<const N: usize>(label: &str, cells: [Option<String>; N]) -> Option<Vec<String>> {
+pub(super) fn row<const N: usize>(label: &str, cells: [Option<String>; N]) -> Option<Vec<String>> {
     let measured = cells.iter().any(Option::is_some);
     let cells = cells.map(|cell| cell.unwrap_or_else(|| ABSENT.into()));
     measured.then(|| std::iter::once(label.into()).chain(cells).collect())
 }
 
-fn plain(figures: &Figures, subject: &str, metric: &str) -> Option<String> {
+pub(super) fn plain(figures: &Figures, subject: &str, metric: &str) -> Option<String> {
     spread(figures, subject, metric, |value| value)
 }
 
 /// The median and the range, in the unit that `convert` gives.
-fn spread(figures: &Figures, subject: &str, metric: &str, convert: impl Fn(f64) -> f64) -> Option<String> {
+pub(super) fn spread(figures: &Figures, subject: &str, metric: &str, convert: impl Fn(f64) -> f64) -> Option<String> {
     let Summary { median, least, most, runs } = figures.summary(subject, metric)?;
     let (median, a, b) = (number(convert(median)), convert(least), convert(most));
     Some(if runs == 1 { median } else { format!("{median} ({}–{})", number(a.min(b)), number(a.max(b))) })

@@ -1,10 +1,12 @@
 //! The project's targets for speed and memory, and whether a run meets them.
 
-use self::Bound::{AtLeast, AtMost};
+use self::Bound::{AtLeast, AtMost, Between};
 use super::{ABSENT, Table, number, percent, times};
 use crate::figures::{CORES, DAEMON, EVENTS_PER_S, FLOOR, Figures, PEAK_MB, subject};
 use crate::flink;
 use crate::load::WORKLOADS;
+use crate::sections::cluster::moves::{self, JOIN, MOVED_BETWEEN_OTHERS, MOVED_SHARE, RESUMED_LEASES, RESUMED_S};
+use crate::sections::cluster::speed::{OTHER, OWNER, SINGLE};
 use crate::sections::footprint::{IDLE, QUIET, RESIDENT_MB, RESTART, RESTART_S, SENDING_S, WRITTEN};
 use crate::sections::growth::{AXES, CORES_AXIS};
 use crate::sections::latency::{self, ALONE, LOADED, MEDIAN_US, P99_US};
@@ -13,6 +15,7 @@ use crate::sections::latency::{self, ALONE, LOADED, MEDIAN_US, P99_US};
 enum Bound {
     AtLeast(f64),
     AtMost(f64),
+    Between(f64, f64),
 }
 
 pub(super) fn table(figures: &Figures) -> Table {
@@ -56,14 +59,36 @@ pub(super) fn table(figures: &Figures) -> Table {
         let ([usual, grown], label) = (axis.subjects(), format!("{}: time per event at ten times", axis.label));
         add(&label, figures.ratio(&usual, &grown, EVENTS_PER_S), times, Some(AtMost(2.0)), None);
     }
+
+    for way in [OWNER, OTHER] {
+        let label = format!("hot in a cluster, {}, to a single daemon", way.label.to_lowercase());
+        add(&label, figures.ratio(way.hot, SINGLE.hot, EVENTS_PER_S), percent, None, Some(AtLeast(0.5)));
+    }
+    // A promise about an outage holds for every one, so the worst round counts.
+    let worst = |subject, metric| figures.summary(subject, metric).map(|it| it.most);
+    let (leases, seconds) = (|count| format!("{} leases", number(count)), |time| format!("{} s", number(time)));
+    for scene in [moves::ALONE, moves::AMONG_MANY] {
+        let label = |signal| format!("Longest wait for confirmations after {signal}, a stream {}", scene.label);
+        add(&label("`kill -9`"), worst(scene.killed, RESUMED_LEASES), leases, Some(AtMost(2.0)), None);
+        add(&label("SIGTERM"), worst(scene.stopped, RESUMED_S), seconds, Some(AtMost(1.0)), None);
+    }
+    add(
+        "Streams that a fourth member takes",
+        figures.median(JOIN, MOVED_SHARE),
+        percent,
+        Some(Between(0.2, 0.3)),
+        None,
+    );
+    add("Streams that move between the others", worst(JOIN, MOVED_BETWEEN_OTHERS), number, Some(AtMost(0.0)), None);
     Table { title: "Targets", note: "Ratios are of medians.", header: &["", "Measured", "Must", "Aim"], rows }
 }
 
 fn verdict(value: f64, bound: Option<Bound>, show: fn(f64) -> String) -> String {
-    let (met, sign, limit) = match bound {
-        Some(AtLeast(limit)) => (value >= limit, '≥', limit),
-        Some(AtMost(limit)) => (value <= limit, '≤', limit),
+    let (met, limit) = match bound {
+        Some(AtLeast(limit)) => (value >= limit, format!("≥ {}", show(limit))),
+        Some(AtMost(limit)) => (value <= limit, format!("≤ {}", show(limit))),
+        Some(Between(least, most)) => ((least..=most).contains(&value), format!("{} to {}", show(least), show(most))),
         None => return ABSENT.into(),
     };
-    format!("{sign} {}: {}", show(limit), if met { "met" } else { "**MISSED**" })
+    format!("{limit}: {}", if met { "met" } else { "**MISSED**" })
 }

@@ -30,7 +30,7 @@ pub const SAMPLES: &str = "samples";
 const STREAM: &str = "punctuated";
 const ROUND_SAMPLES: u64 = 2_000;
 /// The daemon and the floor take turns this many samples long, so that both meet the disk in the same mood.
-const TURN_SAMPLES: u64 = 50;
+pub(super) const TURN_SAMPLES: u64 = 50;
 /// Beside load, a round ends after this long even if it is short of samples.
 const LOADED_LIMIT: Duration = Duration::from_secs(8);
 
@@ -48,13 +48,12 @@ pub(super) async fn run(bench: &mut Bench<'_>) -> Result<()> {
 
 async fn round(bench: &mut Bench<'_>, turns: u64, with_daemon: bool) -> Result<()> {
     let (server, mut store) = (floors::server::start().await?, BareStore::new()?);
-    let mut floor_call = Call::open(&Client::connect(server.address()).await?).await?;
+    let mut floor_call = Call::open(&Client::connect(server.address()).await?, STREAM).await?;
     let mut measured = None;
     if with_daemon {
         let (daemon, client) = bench.fresh_daemon().await?;
-        client.register_strategy(STREAM, WatermarkStrategy::for_punctuated(Punctuation::every_event())).await?;
-        client.create_stream(StreamConfig::new(STREAM, STREAM)).await?;
-        measured = Some((daemon, Call::open(&client).await?));
+        create(&client, STREAM).await?;
+        measured = Some((daemon, Call::open(&client, STREAM).await?));
     }
 
     let (mut commits, mut trips, mut alone) = (Vec::new(), Vec::new(), Vec::new());
@@ -84,7 +83,14 @@ async fn round(bench: &mut Bench<'_>, turns: u64, with_daemon: bool) -> Result<(
     discard(daemon).await
 }
 
-fn record(bench: &mut Bench<'_>, subject: &str, mut samples: Vec<f64>) -> Result<()> {
+/// A stream for a [`Call`].
+pub(super) async fn create(client: &Client, stream: &str) -> Result<()> {
+    client.register_strategy(STREAM, WatermarkStrategy::for_punctuated(Punctuation::every_event())).await?;
+    client.create_stream(StreamConfig::new(stream, STREAM)).await?;
+    Ok(())
+}
+
+pub(super) fn record(bench: &mut Bench<'_>, subject: &str, mut samples: Vec<f64>) -> Result<()> {
     let (median, p99) = (quantile(&mut samples, 0.5), quantile(&mut samples, 0.99));
     bench.record(subject, &[(MEDIAN_US, median), (P99_US, p99), (SAMPLES, samples.len() as f64)])
 }
@@ -129,22 +135,22 @@ async fn hot_load(address: SocketAddr, flowing: oneshot::Sender<oneshot::Receive
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Until {
+pub(super) enum Until {
     Committed,
     Watermark,
 }
 
 /// One `StreamEvents` call with one event under way at a time.
-struct Call {
+pub(super) struct Call {
     requests: mpsc::Sender<Asked>,
     answers: Streaming<proto::StreamEventsResponse>,
     sequence: u64,
 }
 
 impl Call {
-    async fn open(client: &Client) -> Result<Self> {
+    pub(super) async fn open(client: &Client, stream: &str) -> Result<Self> {
         let (requests, queued) = mpsc::channel(1);
-        let open = Asked::Open(proto::Open { stream: STREAM.into(), ..Default::default() });
+        let open = Asked::Open(proto::Open { stream: stream.into(), ..Default::default() });
         let all = stream::iter([open]).chain(ReceiverStream::new(queued));
         let call = client.raw().stream_events(all.map(|kind| proto::StreamEventsRequest { kind: Some(kind) })).await?;
         let mut call = Self { requests, answers: call.into_inner(), sequence: 0 };
@@ -153,7 +159,7 @@ impl Call {
     }
 
     /// Sends the next event, and returns the microseconds until `until`. Its confirmation is awaited in any case.
-    async fn sample(&mut self, until: Until) -> Result<f64> {
+    pub(super) async fn sample(&mut self, until: Until) -> Result<f64> {
         self.sequence += 1;
         let timestamp_ms = HOT.sample(0).timestamp_ms + self.sequence as i64;
         let events = vec![Event::at(timestamp_ms).into()];

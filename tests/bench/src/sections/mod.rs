@@ -1,5 +1,6 @@
 //! The sections of a run, and what they share: a fresh daemon for each measurement, and the record of figures.
 
+pub mod cluster;
 pub mod footprint;
 pub mod growth;
 pub mod latency;
@@ -11,12 +12,12 @@ use anyhow::{Context, Result};
 use watermark_client::Client;
 use watermark_tests::{Daemon, Launch};
 
-use crate::figures::{CORES, EVENTS_PER_S, Figures, PEAK_MB};
+use crate::figures::{CORES, CPU_S, EVENTS_PER_S, Figures, PEAK_MB};
 use crate::load::{self, Counts, Workload};
 use crate::options::Options;
 use crate::process::{Usage, describe_machine};
 
-pub const SECTIONS: [&str; 5] = ["throughput", "floors", "latency", "footprint", "growth"];
+pub const SECTIONS: [&str; 6] = ["throughput", "floors", "latency", "footprint", "growth", "cluster"];
 
 struct Bench<'a> {
     options: &'a Options,
@@ -31,6 +32,7 @@ pub async fn run(options: &Options) -> Result<Figures> {
     latency::run(&mut bench).await.context("latency")?;
     footprint::run(&mut bench).await.context("footprint")?;
     growth::run(&mut bench).await?;
+    cluster::run(&mut bench).await.context("cluster")?;
     Ok(bench.figures)
 }
 
@@ -60,6 +62,7 @@ impl Bench<'_> {
         let metrics = [
             (EVENTS_PER_S, events / elapsed.as_secs_f64()),
             (PEAK_MB, after.peak_mb),
+            (CPU_S, (after.cpu - before.cpu).as_secs_f64()),
             (CORES, after.cores_since(&before, elapsed)),
             ("client_cores", client_after.cores_since(&client_before, elapsed)),
             ("written_bytes_per_event", (after.written - before.written) as f64 / events),
