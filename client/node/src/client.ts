@@ -23,7 +23,14 @@ import {
   watermarkFromWire,
   watermarkToWire,
 } from "./scalars.js";
-import { type Explanation, type StreamInfo, explanationFromWire, statusFromWire } from "./status.js";
+import {
+  type Explanation,
+  type Member,
+  type StreamInfo,
+  explanationFromWire,
+  memberFromWire,
+  statusFromWire,
+} from "./status.js";
 
 export interface OpenOptions {
   producer?: ProducerOptions;
@@ -152,6 +159,11 @@ export class Client implements AsyncDisposable {
   /** Says what holds a stream's watermark, and what to do about it. */
   async explainStream(name: string, { signal }: CallOptions = {}): Promise<Explanation> {
     return explanationFromWire(await this.#connection.unary(methods.explainStream, { name }, signal));
+  }
+
+  /** The members of the daemon's cluster, in order of node id. A daemon on its own has none. */
+  async listMembers({ signal }: CallOptions = {}): Promise<Member[]> {
+    return (await this.#connection.unary(methods.listMembers, {}, signal)).members.map(memberFromWire);
   }
 
   /** Opens a producer. While the daemon is away, this waits. */

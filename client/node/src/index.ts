@@ -27,4 +27,12 @@ export type { ReadOptions } from "./reader/pages.js";
 export type { Reader } from "./reader/reader.js";
 export type { ThrottleGate } from "./reader/throttle.js";
 export { FINAL_WATERMARK, type Timestamp } from "./scalars.js";
-export type { Explanation, Hold, PartitionStatus, StreamInfo, StreamStatus, SubscriptionStatus } from "./status.js";
+export type {
+  Explanation,
+  Hold,
+  Member,
+  PartitionStatus,
+  StreamInfo,
+  StreamStatus,
+  SubscriptionStatus,
+} from "./status.js";

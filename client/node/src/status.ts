@@ -1,7 +1,8 @@
-// What the daemon says about a running stream: its status and its explanation.
+// What the daemon says about what runs: a stream's status and explanation, and a cluster's members.
 
 import type { StreamConfig } from "./config/stream.js";
 import { required } from "./error.js";
+import type { Member as WireMember } from "./gen/watermark/v1/cluster_pb.js";
 import { type ExplainStreamResponse, Hold as WireHold } from "./gen/watermark/v1/explain_pb.js";
 import type * as wire from "./gen/watermark/v1/stream_pb.js";
 import { durationFromWire, exact, named, optional, watermarkFromWire } from "./scalars.js";
@@ -31,6 +32,8 @@ export interface StreamStatus {
   eventsRejected: number;
   /** Events at or below their partition's position, and those of resent batches. */
   eventsDuplicate: number;
+  /** The node id of the member that runs the stream. Empty outside a cluster. */
+  owner: string;
 }
 
 export interface PartitionStatus {
@@ -75,6 +78,15 @@ export interface Explanation {
   hints: string[];
 }
 
+/** One daemon of a cluster. */
+export interface Member {
+  nodeId: string;
+  /** Where the other members reach it. */
+  address: string;
+  /** How many it owns. */
+  streams: number;
+}
+
 const HOLDS: Partial<Record<WireHold, Hold>> = {
   [WireHold.FINISHED]: "finished",
   [WireHold.EMIT_DISABLED]: "emitDisabled",
@@ -109,6 +121,7 @@ export function statusFromWire(reply: { status?: wire.StreamStatus }): StreamSta
     eventsLate: exact(status.eventsLate),
     eventsRejected: exact(status.eventsRejected),
     eventsDuplicate: exact(status.eventsDuplicate),
+    owner: status.owner,
   };
 }
 
@@ -122,4 +135,9 @@ export function explanationFromWire(reply: ExplainStreamResponse): Explanation {
     advice: reply.advice.map(({ bound, lateFraction }) => ({ boundMs: durationFromWire(bound) ?? 0, lateFraction })),
     hints: reply.hints,
   };
+}
+
+/** @internal */
+export function memberFromWire({ nodeId, address, streams }: WireMember): Member {
+  return { nodeId, address, streams: exact(streams) };
 }
