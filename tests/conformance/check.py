@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import grpc
-from daemon import Daemon, Json
+from daemon import Api, Daemon, Json
 from google.protobuf import json_format
 
 Row = tuple[Any, ...]
@@ -28,6 +28,7 @@ FIELDS: dict[str, Callable[[Any], Row]] = {
     "ordered": lambda x: (x.timestamp_ms, x.key),
 }
 ON_TIME = 1
+MODES = ["bidi", "publish", "columns", "crash"]
 
 
 class Mismatch(Exception):
@@ -66,7 +67,7 @@ def shape(outputs: Iterable[Any], with_idleness: bool) -> list[Row]:
     return [*shaped, *sorted(between), *ordered, *sorted(signals)]
 
 
-def compare(daemon: Daemon, case: Json, steps: list[Json], outputs: Iterable[Any], where: str) -> None:
+def compare(daemon: Api, case: Json, steps: list[Json], outputs: Iterable[Any], where: str) -> None:
     expected = (daemon.message("Output", o) for step in steps for o in step.get("outputs", []))
     idleness = case.get("compareIdleness", False)
     for want, got in itertools.zip_longest(shape(expected, idleness), shape(outputs, idleness)):
@@ -74,7 +75,7 @@ def compare(daemon: Daemon, case: Json, steps: list[Json], outputs: Iterable[Any
             raise Mismatch(f"{where}: expected {want}, got {got}")
 
 
-def compare_all(daemon: Daemon, case: Json, outputs: list[Any], where: str) -> None:
+def compare_all(daemon: Api, case: Json, outputs: list[Any], where: str) -> None:
     if [o.offset for o in outputs] != list(range(1, len(outputs) + 1)):
         raise Mismatch(f"{where}: offsets do not run 1, 2, 3, ...")
     compare(daemon, case, case["steps"], outputs, where)
@@ -110,14 +111,14 @@ def expect_refusal(code: str, action: Callable[[], Any]) -> None:
     raise Mismatch(f"expected {code}, got OK")
 
 
-def create(daemon: Daemon, case: Json) -> None:
+def create(daemon: Api, case: Json) -> None:
     def action() -> None:
         daemon.create(case["name"], case["strategy"], {**case["stream"], "manualClock": True})
 
     expect_refusal(case["refused"], action) if "refused" in case else action()
 
 
-def manage(daemon: Daemon, case: Json, step: Json) -> None:
+def manage(daemon: Api, case: Json, step: Json) -> None:
     """Does a step that is not an accepted batch."""
     name = case["name"]
     if "refused" in step:
@@ -137,7 +138,7 @@ def manage(daemon: Daemon, case: Json, step: Json) -> None:
             raise Mismatch(f"expected {want}, got {got}")
 
 
-def publish_step(daemon: Daemon, case: Json, index: int, columns: bool) -> None:
+def publish_step(daemon: Api, case: Json, index: int, columns: bool) -> None:
     if index >= len(case["steps"]):
         return None
     step = case["steps"][index]
@@ -148,7 +149,7 @@ def publish_step(daemon: Daemon, case: Json, index: int, columns: bool) -> None:
     compare(daemon, case, [step], reply.outputs, f"step {index}")
 
 
-def play_bidi(daemon: Daemon, case: Json) -> None:
+def play_bidi(daemon: Api, case: Json) -> None:
     """Sends batches without waiting, but for the steps that are other calls."""
     requests: queue.SimpleQueue[Json | None] = queue.SimpleQueue()
     requests.put({"open": {"stream": case["name"], "producer": "check"}})
@@ -181,7 +182,7 @@ def play_bidi(daemon: Daemon, case: Json) -> None:
     compare_all(daemon, case, outputs, "bidi")
 
 
-def run(daemon: Daemon, cases: list[Json], mode: str, crash_every: int) -> dict[str, str]:
+def run(daemon: Api, cases: list[Json], mode: str, crash_every: int) -> dict[str, str]:
     failures: dict[str, str] = {}
 
     def each(action: Callable[[Json], None], wanted: Callable[[Json], bool] = lambda c: "refused" not in c) -> None:
@@ -208,14 +209,16 @@ def run(daemon: Daemon, cases: list[Json], mode: str, crash_every: int) -> dict[
     return failures
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("daemon", help="the command that starts the daemon")
     parser.add_argument("files", nargs="+", help="cases, as .jsonl or .jsonl.gz")
-    parser.add_argument("--mode", choices=["bidi", "publish", "columns", "crash"], default="bidi")
     parser.add_argument("--crash-every", type=int, default=1, metavar="STEPS")
     parser.add_argument("--only", default="", help="just the cases whose name contains this")
-    args = parser.parse_args()
+    return parser
+
+
+def read_cases(parser: argparse.ArgumentParser, args: argparse.Namespace) -> list[Json]:
     cases = []
     for path in args.files:
         with (gzip.open if path.endswith(".gz") else open)(path, "rt", encoding="utf-8") as lines:
@@ -224,12 +227,24 @@ def main() -> int:
         parser.error("no case to play")
     if len({case["name"] for case in cases}) < len(cases):
         parser.error("two cases have the same name")
-    with Daemon(args.daemon) as daemon:
-        failures = run(daemon, cases, args.mode, args.crash_every)
+    return cases
+
+
+def report(cases: list[Json], failures: dict[str, str]) -> int:
     for name, why in list(failures.items())[:20]:
         print(f"{name}: {why[:400]}")
     print(f"{len(cases) - len(failures)} passed, {len(failures)} failed")
     return 1 if failures else 0
+
+
+def main() -> int:
+    parser = arguments(__doc__)
+    parser.add_argument("--mode", choices=MODES, default="bidi")
+    args = parser.parse_args()
+    cases = read_cases(parser, args)
+    with Daemon(args.daemon) as daemon:
+        failures = run(daemon, cases, args.mode, args.crash_every)
+    return report(cases, failures)
 
 
 if __name__ == "__main__":
