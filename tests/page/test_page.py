@@ -8,6 +8,7 @@ import urllib.request
 from pathlib import Path
 
 import pytest
+from cluster import Member, nats_servers
 from daemon import Daemon
 from playwright.sync_api import expect, sync_playwright
 
@@ -70,6 +71,8 @@ def test_the_slowest_partition_is_marked_and_the_page_follows_the_stream(page):
         expect(page.locator(".holds .label")).to_have_text(["b"])
         expect(page.locator(".holds .note")).to_contain_text("holds the rest back, 40s behind the clock")
         assert page.locator("#summary").text_content() == daemon.call("ExplainStream", {"name": "orders"}).summary
+        expect(page.locator("#cluster")).to_be_hidden()
+        expect(page.locator("dt:text-is('owner')")).to_have_count(0)
         assert rows(page) == [["w", "k", "1970-01-01 00:00:00", "1970-01-01 00:00:10", "on time", "2", "3.5"]]
         a, b = map(right_edge, page.locator(".partition .bar").all())
         clock = page.locator(".partition .clock").first.bounding_box()["x"]
@@ -115,6 +118,32 @@ def test_any_of_many_streams_can_be_reached_and_an_outage_shows(page):
         daemon.kill()
         expect(page.locator("#trouble")).to_have_text("the daemon does not answer")
         daemon.start()
+        expect(page.locator("#trouble")).to_be_hidden()
+
+
+def test_any_member_shows_the_members_and_another_members_stream(page):
+    command = f"{os.environ['DAEMON']} --lease 2s --nats"
+    with (
+        nats_servers() as nats,
+        Member(f"{command} {nats} --http-listen 127.0.0.1:9464", "here") as here,
+        Member(f"{command} {nats}", "there") as there,
+    ):
+        names = [f"s{number}" for number in range(6)]
+        for name in names:
+            here.create(name, {"monotonous": {}}, {"windows": TEN_SECONDS})
+        theirs = [name for name in names if here.call("GetStream", {"name": name}).status.owner == "there"]
+        publish(here, theirs[0], [event("a", "k", 1_000), event("a", "k", 15_000)])
+        page.goto(f"{PAGE}#{theirs[0]}")
+        members, owner = page.locator("#members li"), page.locator("dt:text-is('owner') + dd")
+        expect(members).to_have_text(
+            [f"here{here.address} owns {6 - len(theirs)}", f"there{there.address} owns {len(theirs)}"]
+        )
+        expect(owner).to_have_text("there")
+        expect(page.locator("#results td.text")).to_have_text(["k"])
+
+        there.kill()
+        expect(members).to_have_text([f"here{here.address} owns 6"])
+        expect(owner).to_have_text("here")
         expect(page.locator("#trouble")).to_be_hidden()
 
 
