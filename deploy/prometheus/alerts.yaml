@@ -1,4 +1,6 @@
 # Alerting rules for Prometheus. Only WatermarkdDown depends on the name of the scrape job.
+# In a cluster a stream's series move to its new owner, and the old owner's rates linger for the 5 minutes of their
+# range. So a rule on a rate must hold for longer than that.
 groups:
   - name: watermarkd
     rules:
@@ -18,7 +20,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} runs but takes no calls"
-          description: It is still recovering its state. Check its log and its disk.
+          description: It is still recovering its state, or is a member that cannot use NATS. /readyz says which.
 
       # "unless" also catches a stream that has never had a watermark, and so has no such series.
       # "(other)" is left out: it has the least watermark of many streams, which one quiet stream holds still.

@@ -41,7 +41,7 @@ tests:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
               summary: a runs but takes no calls
-              description: It is still recovering its state. Check its log and its disk.
+              description: It is still recovering its state, or is a member that cannot use NATS. /readyz says which.
 
   - name: a watermark that stands or never came, while events flow
     interval: 1m
@@ -71,6 +71,33 @@ tests:
               summary: Events reach unborn, but its watermark stands still
               description: No window fires. `watermarkctl explain unborn` names what holds it back.
       - {alertname: WatermarkdWatermarkStalled, eval_time: 28m}
+
+  - name: streams that move from the member a to b, which goes on from their counts
+    interval: 1m
+    input_series:
+      - {series: 'watermarkd_events_total{instance="a", stream="well", fate="accepted"}', values: 6000+60x14 stale}
+      - {series: 'watermarkd_events_total{instance="b", stream="well", fate="accepted"}', values: _x15 6900+60x20}
+      - {series: 'watermarkd_events_total{instance="a", stream="well", fate="late"}', values: 900x14 stale}
+      - {series: 'watermarkd_events_total{instance="b", stream="well", fate="late"}', values: _x15 900x20}
+      - {series: 'watermarkd_watermark_timestamp_seconds{instance="a", stream="well"}', values: 0+60x14 stale}
+      - {series: 'watermarkd_watermark_timestamp_seconds{instance="b", stream="well"}', values: _x15 900+60x20}
+      - {series: 'watermarkd_events_total{instance="a", stream="held", fate="accepted"}', values: 0+60x14 stale}
+      - {series: 'watermarkd_events_total{instance="b", stream="held", fate="accepted"}', values: _x15 900+60x20}
+    alert_rule_test:
+      - alertname: WatermarkdWatermarkStalled
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, stream: held}
+            exp_annotations: &held
+              summary: Events reach held, but its watermark stands still
+              description: No window fires. `watermarkctl explain held` names what holds it back.
+      - alertname: WatermarkdWatermarkStalled
+        eval_time: 27m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: b, stream: held}
+            exp_annotations: *held
+      - {alertname: WatermarkdManyLateEvents, eval_time: 16m}
+      - {alertname: WatermarkdManyLateEvents, eval_time: 27m}
 
   - name: a lag that stays over an hour
     interval: 1m

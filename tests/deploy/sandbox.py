@@ -22,6 +22,8 @@ DEPLOY = CHECKOUT / "deploy"
 DAEMON, CTL = Path(os.environ["DAEMON"]).resolve(), Path(os.environ["CTL"]).resolve()
 # Like a pod's own address, this reaches a port bound to 0.0.0.0 but not one bound to 127.0.0.1.
 OUTER_ADDRESS = "127.0.0.2"
+# Set aside for documentation. Here it exists only between the namespaces of `switched_network`.
+SUBNET = "192.0.2"
 CLONE_NEWNET = 0x40000000
 
 
@@ -44,6 +46,25 @@ def own_network() -> Iterator[None]:
             yield
         finally:
             assert libc.setns(former.fileno(), CLONE_NEWNET) == 0
+
+
+@contextmanager
+def switched_network() -> Iterator[None]:
+    """A network of its own with a switch, for pods that need the same port each at its own address."""
+    with own_network():
+        run("ip", "-batch", "-", stdin=f"link add name switch up type bridge\naddress add {SUBNET}.1/24 dev switch\n")
+        yield
+
+
+@contextmanager
+def plugged_in(address: str) -> Iterator[None]:
+    """What is started within this gets that address in `SUBNET`, and is connected to the switch at the end."""
+    port = f"port{address.rpartition('.')[2]}"
+    with open("/proc/thread-self/ns/net") as outer, own_network():
+        peer = f"peer name {port} netns /proc/{os.getpid()}/fd/{outer.fileno()}"
+        run("ip", "-batch", "-", stdin=f"link add name eth0 up type veth {peer}\naddress add {address}/24 dev eth0\n")
+        yield
+    run("ip", "link", "set", port, "master", "switch", "up")
 
 
 def get(url: str, token: str | None = None, tls: SSLContext | None = None) -> tuple[int, str]:
@@ -92,12 +113,13 @@ def started(argv: Sequence[str | Path], env: Mapping[str, str], cwd: Path | None
 
 
 class Root:
-    """A root directory with the daemon and its libraries, where only what is mounted can be written."""
+    """A root directory with a program and its libraries, where only what is mounted can be written."""
 
-    def __init__(self, path: Path, program: str) -> None:
+    def __init__(self, path: Path, program: str, binary: Path = DAEMON) -> None:
         self.path = path
-        libraries = re.findall(r"(/\S+) \(0x", run("ldd", DAEMON))
-        for source, place in [(DAEMON, program), *((Path(library), library) for library in libraries)]:
+        # It fails on a static program, which has none.
+        libraries = re.findall(r"(/\S+) \(0x", subprocess.run(["ldd", binary], capture_output=True, text=True).stdout)
+        for source, place in [(binary, program), *((Path(library), library) for library in libraries)]:
             self.at(place).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(source, self.at(place))
 

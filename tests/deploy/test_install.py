@@ -93,6 +93,11 @@ def test_the_archive_has_licences_completions_and_a_unit_that_finds_its_files(pr
     assert named and all((prefix / path).is_file() for path in named)
 
 
+def test_the_archive_has_the_clusters_script_and_manifests(prefix: Path) -> None:
+    assert run(prefix / "share/watermarkd/local-cluster", "--help").startswith("usage: local-cluster")
+    assert "sync_interval: always" in run("kubectl", "kustomize", prefix / "share/watermarkd/kubernetes/cluster")
+
+
 def test_unpacking_as_root_changes_no_directory_and_gives_no_file_away(archive: Path) -> None:
     with tarfile.open(archive) as entries:
         kinds = {(entry.isfile(), entry.uid, entry.gid, entry.mode) for entry in entries}

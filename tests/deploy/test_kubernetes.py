@@ -1,48 +1,24 @@
 """The manifests. A new folder in deploy/kubernetes joins each test that takes `kustomization`.
 
-It needs an entry in `secrets` for any Secret that it adds.
+It needs an entry in credentials.py for any Secret that it adds.
 """
 
-import re
 import socket
 import ssl
 import tomllib
+from itertools import product
 from pathlib import Path
 
 import pytest
 from calls import Api
+from credentials import READ_TOKEN, api
 from kubernetes_validate import validate
-from pod import KUSTOMIZATIONS, Pod, Secrets, containers
-from sandbox import CHECKOUT, OUTER_ADDRESS, get, own_network, run
+from pod import KUSTOMIZATIONS, Pod, Secrets, containers, size
+from sandbox import CHECKOUT, OUTER_ADDRESS, get, own_network
 
-FULL_TOKEN, READ_TOKEN = "token-with-full-access", "token-that-only-reads"
 each = pytest.mark.parametrize("kustomization", KUSTOMIZATIONS)
-
-
-@pytest.fixture
-def secrets(tmp_path: Path) -> Secrets:
-    extensions = ["-addext", f"subjectAltName=IP:{OUTER_ADDRESS}", "-addext", "basicConstraints=critical,CA:FALSE"]
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 2 -keyout tls.key -out tls.crt"
-    run("openssl", *request.split(), "-subj", "/CN=watermarkd", *extensions, cwd=tmp_path)
-    return {
-        "watermarkd-tokens": {"tokens": f"{FULL_TOKEN} full\n{READ_TOKEN} read-only\n"},
-        "watermarkd-tls": {name: (tmp_path / name).read_text() for name in ("tls.crt", "tls.key")},
-    }
-
-
-def api(pod: Pod, secrets: Secrets, node: Path) -> Api:
-    """The API as its clients reach it: from another pod, unless it is bound to loopback."""
-    env = pod.env(secrets)
-    options = ["-cacert", str(node / "tls.crt")] if "WATERMARKD_TLS_CERT" in env else ["-plaintext"]
-    if "WATERMARKD_TOKEN_FILE" in env:
-        options += ["-H", f"authorization: Bearer {FULL_TOKEN}"]
-    return Api(env["WATERMARKD_LISTEN"].replace("0.0.0.0", OUTER_ADDRESS), options)
-
-
-def size(text: str) -> int:
-    found = re.fullmatch(r"(\d+)([MG])iB?", text)
-    assert found, text
-    return int(found[1]) << {"M": 20, "G": 30}[found[2]]
+# A member of the cluster does not start alone: see test_kubernetes_cluster.py.
+each_single = pytest.mark.parametrize("kustomization", [name for name in KUSTOMIZATIONS if name != "cluster"])
 
 
 @each
@@ -52,9 +28,9 @@ def test_every_object_fits_the_schema(kustomization: str) -> None:
         assert validate(item, "1.33", strict=True)
 
 
-@each
-def test_the_pod_is_locked_down(kustomization: str) -> None:
-    spec = Pod(kustomization).spec
+@pytest.mark.parametrize(("kustomization", "image"), [*product(KUSTOMIZATIONS, ["watermarkd"]), ("cluster", "nats")])
+def test_the_pod_is_locked_down(kustomization: str, image: str) -> None:
+    spec = Pod(kustomization, image).spec
     assert spec["automountServiceAccountToken"] is False
     for container in containers(spec):
         security = spec["securityContext"] | container["securityContext"]
@@ -79,7 +55,7 @@ def test_the_image_is_this_version(kustomization: str) -> None:
     assert Pod(kustomization).container["image"] == f"watermarkd:{version}"
 
 
-@each
+@each_single
 def test_it_passes_its_probes_and_the_next_pod_has_its_state(
     kustomization: str, secrets: Secrets, tmp_path: Path
 ) -> None:
@@ -92,7 +68,7 @@ def test_it_passes_its_probes_and_the_next_pod_has_its_state(
             api(pod, secrets, tmp_path).close_that_window()
 
 
-@each
+@each_single
 def test_services_lead_to_open_ports_of_the_pod(kustomization: str, secrets: Secrets, tmp_path: Path) -> None:
     pod = Pod(kustomization)
     labels = pod.template["metadata"]["labels"].items()

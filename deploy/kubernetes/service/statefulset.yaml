@@ -7,6 +7,7 @@ metadata:
     app.kubernetes.io/name: watermarkd
 spec:
   # Do not raise this: each replica would have its own state, and the Service would split a stream among them.
+  # ../cluster has several.
   replicas: 1
   serviceName: watermarkd
   selector:
