@@ -13,7 +13,7 @@ mod outages;
 mod security;
 mod settings;
 mod store;
-#[expect(dead_code, unused_imports, reason = "the suite uses more of it")]
+#[expect(dead_code, reason = "the suite uses more of it")]
 #[path = "../suite/support/mod.rs"]
 mod support;
 mod takeover;

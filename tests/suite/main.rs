@@ -1,6 +1,7 @@
 //! Drives the real daemon, one child process for each test. The files go by behaviour, and make one binary so that the
 //! suite links once.
 
+mod alone;
 mod backup;
 mod bad_input;
 mod calls;
