@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Result;
 use bytes::Bytes;
-use watermark_tests::cluster::Nats;
+use watermark_tests::Nats;
 use watermarkd::store::*;
 
 use crate::support::*;
@@ -72,6 +72,10 @@ async fn a_shared_store_lets_only_one_writer_go_on() -> Result<()> {
     assert!(is_fenced(first.confirm(ID).await) && is_fenced(commit(&first, 2, "stale").await));
     commit(&second, 2, "two").await?;
     assert_eq!(bodies(&second).await?, ["one", "two"]);
+
+    // A released id must not pass for an empty one.
+    first.release(ID);
+    assert!(is_fenced(first.outline(Log::State(ID)).map(drop)) && bodies(&first).await.is_err());
 
     // Of two that have read to the end, one wins, even if their commits take several messages.
     let mut expected = bodies(&second).await?;

@@ -62,7 +62,7 @@ pub(super) async fn all(store: &dyn Store) -> anyhow::Result<Report> {
             stored.check(store, rules.clone())
         });
         let mut faults = Vec::from_iter(state.err().map(|fault| format!("{fault:#}")));
-        let outputs = read_outputs(store, Log::Outputs(id), &mut faults).await;
+        let outputs = read_outputs(store, Log::Outputs(id), &mut faults).await?;
         if faults.is_empty() {
             report.whole.push(id);
             report.outputs += outputs;
@@ -74,8 +74,8 @@ pub(super) async fn all(store: &dyn Store) -> anyhow::Result<Report> {
 }
 
 /// Returns how many outputs the log keeps. After a fault it goes on at the next place that can be found.
-async fn read_outputs(store: &dyn Store, log: Log, faults: &mut Vec<String>) -> u64 {
-    let outline = store.outline(log);
+async fn read_outputs(store: &dyn Store, log: Log, faults: &mut Vec<String>) -> Result<u64, StoreError> {
+    let outline = store.outline(log)?;
     let (mut next, end, mut max_bytes) = (outline.start.index, outline.end.index, READ_BYTES);
     while next < end {
         match store.read(log, next..end, max_bytes).await {
@@ -94,7 +94,7 @@ async fn read_outputs(store: &dyn Store, log: Log, faults: &mut Vec<String>) -> 
             }
         }
     }
-    end - outline.start.index
+    Ok(end - outline.start.index)
 }
 
 fn is_gapless(page: &Record) -> bool {

@@ -46,6 +46,6 @@ async fn copy(store: &dyn Store, report: &Report, out: impl Write) -> anyhow::Re
 
 /// Returns the index after its last record.
 async fn copy_log(store: &dyn Store, log: Log, writer: &mut Writer<impl Write>) -> anyhow::Result<u64> {
-    writer.log(log, store.outline(log).start)?;
+    writer.log(log, store.outline(log)?.start)?;
     Ok(store::replay(store, log, |record| anyhow::Ok(writer.record(record)?)).await?.end.index)
 }

@@ -97,7 +97,7 @@ pub(super) async fn load(mut source: Reader<impl Read>, store: &dyn Store) -> an
     // The file's own notes, if it has any, may be from before a time as a single daemon.
     if store.is_shared() && !report.notes.is_empty() {
         let notes = std::mem::take(&mut report.notes).into_iter().map(Change::Note);
-        store.commit(commit(LOG, vec![record(store.outline(LOG).end.index, notes)], None)).await?;
+        store.commit(commit(LOG, vec![record(store.outline(LOG)?.end.index, notes)], None)).await?;
     }
     store.remove(MARKER).await?;
     Ok(report)

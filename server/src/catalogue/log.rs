@@ -41,7 +41,7 @@ impl CatalogueLog {
     pub async fn news(&self) -> Result<(News, Place, bool), StoreError> {
         self.store.refresh(StreamId::CATALOGUE).await?;
         let known = self.place;
-        let carries_on = known.end.index > 1 && self.store.outline(LOG).start == known.start;
+        let carries_on = known.end.index > 1 && self.store.outline(LOG)?.start == known.start;
         let (mut news, mut base_bytes, mut sets_interval) = match carries_on {
             true => (News::Changes(Vec::new()), Some(known.base_bytes), false),
             false => (News::Everything(Contents::default()), None, false),

@@ -77,10 +77,14 @@ impl Catalogue {
                 drop(turn);
                 return Ok(store.remove(listed.id).await?);
             }
-            stored.and_then(|stored| self.start(listed, stored)).map(drop).map_err(|error| match error.downcast_ref() {
-                Some(passing @ (StoreError::Io(_) | StoreError::Fenced)) => Status::from(passing.clone()),
-                _ => Status::data_loss(format!("cannot recover the stream {:?}: {error:#}", listed.name())),
-            })
+            let Err(error) = stored.and_then(|stored| self.start(listed, stored)) else { return Ok(()) };
+            drop(turn);
+            if let Some(passing @ (StoreError::Io(_) | StoreError::Fenced)) = error.downcast_ref() {
+                return Err(Status::from(passing.clone()));
+            }
+            // What a later owner has purged would look like damage too.
+            store.confirm(listed.id).await?;
+            Err(Status::data_loss(format!("cannot recover the stream {:?}: {error:#}", listed.name())))
         };
         recover.await.inspect_err(|_| {
             store.release(listed.id);

@@ -17,6 +17,7 @@ mod tally;
 
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::StreamExt;
 use tokio::sync::mpsc;
@@ -36,11 +37,12 @@ use self::service::Service;
 use crate::catalogue::Catalogue;
 use crate::cluster::Cluster;
 use crate::config::Config;
-use crate::phase::Readiness;
+use crate::phase::{Phase, Readiness};
 use crate::security::Security;
 
 /// Anyone may send a health request, and it holds only a service's name.
 const HEALTH_REQUEST_BYTES: usize = 1024;
+const TIME_TO_JOIN: Duration = Duration::from_secs(2);
 
 /// What the server serves.
 pub struct Backend {
@@ -109,6 +111,8 @@ impl Server {
             listeners.push(Listener::bind(address, network).await?);
         }
         on_open(api, listeners.iter().map(|listener| listener.address.as_str()).collect())?;
+        // A member joins only once it has an address, and its first callers should find it ready.
+        drop(tokio::time::timeout(TIME_TO_JOIN, readiness.watch().wait_for(|phase| *phase == Phase::Serving)).await);
         health::follow(health.clone(), readiness.clone()).await;
 
         if seats.limit() < network.max_connections as usize {

@@ -1,5 +1,6 @@
 //! From the flags to a connection.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,6 +8,8 @@ use anyhow::{Context as _, Result, anyhow, ensure};
 use async_nats::jetstream::ContextBuilder;
 use async_nats::{ConnectOptions, ServerAddr};
 use percent_encoding::percent_decode_str;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use super::{Health, Nats};
 use crate::config;
@@ -49,13 +52,9 @@ impl Servers {
             url.set_username("").and(url.set_password(None)).map_err(|()| wrong())?;
             addresses.push(ServerAddr::from_url(url)?);
         }
-        for (flag, path) in
-            [("--nats-ca", &config.nats_ca), ("--nats-cert", &config.nats_cert), ("--nats-key", &config.nats_key)]
-        {
-            if let Some(path) = path {
-                std::fs::read(path).with_context(|| format!("cannot read {flag} {}", path.display()))?;
-            }
-        }
+        check_pem::<CertificateDer>("--nats-ca", config.nats_ca.as_deref(), "PEM certificates")?;
+        check_pem::<CertificateDer>("--nats-cert", config.nats_cert.as_deref(), "PEM certificates")?;
+        check_pem::<PrivateKeyDer>("--nats-key", config.nats_key.as_deref(), "an unencrypted PEM private key")?;
         let servers = Self { config: config.clone(), addresses, login, health: Health::new(config.lease).into() };
         servers.options().await?;
         Ok(servers)
@@ -104,4 +103,12 @@ impl Servers {
             replicas: self.config.nats_replicas.into(),
         })
     }
+}
+
+/// async-nats reads these files at each connect, and then says only that TLS has failed.
+fn check_pem<T: PemObject>(flag: &str, path: Option<&Path>, what: &str) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    let contents = std::fs::read(path).with_context(|| format!("cannot read {flag} {}", path.display()))?;
+    // The parser's own error would quote the file.
+    T::from_pem_slice(&contents).map(drop).map_err(|_| anyhow!("{flag} {} is not {what}", path.display()))
 }

@@ -139,8 +139,8 @@ pub trait Store: Send + Sync + 'static {
     /// Returns at least one record, and stops after about `max_bytes`.
     fn read(&self, log: Log, entries: Range<u64>, max_bytes: usize) -> Pending<Vec<Record>>;
 
-    /// Only exact while no commit to the log is in flight.
-    fn outline(&self, log: Log) -> Outline;
+    /// Only exact while no commit to the log is in flight. An id that is not open gives an error, never an empty log.
+    fn outline(&self, log: Log) -> Result<Outline, StoreError>;
 
     /// Every id that has been written to and not removed, in order.
     fn ids(&self) -> Pending<Vec<StreamId>>;
@@ -194,7 +194,7 @@ pub async fn replay_from<E: From<StoreError>>(
     from: u64,
     mut each: impl FnMut(&Record) -> Result<(), E>,
 ) -> Result<Outline, E> {
-    let outline = store.outline(log);
+    let outline = store.outline(log)?;
     let read = |from: u64| (from < outline.end.index).then(|| store.read(log, from..outline.end.index, 2 << 20));
     let mut next = read(from.max(outline.start.index));
     while let Some(pending) = next {

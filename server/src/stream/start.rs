@@ -28,7 +28,7 @@ pub struct Stored {
 
 /// The outline of a stream's outputs, which must end where its state says.
 fn outputs_before(next_offset: u64, store: &dyn store::Store, id: StreamId) -> Result<store::Outline, StoreError> {
-    let (log, outline) = (Log::Outputs(id), store.outline(Log::Outputs(id)));
+    let (log, outline) = (Log::Outputs(id), store.outline(Log::Outputs(id))?);
     match outline.end.index {
         end if end == next_offset => Ok(outline),
         end => Err(StoreError::Damaged(format!("{log} ends before offset {end}, but its state says {next_offset}"))),
@@ -89,6 +89,7 @@ impl Stored {
             engine.set_interval(interval_ms);
         }
         let outputs = outputs_before(engine.next_offset(), &*context.store, id)?;
+        let commits = Commits::new(context.store.outline(Log::State(id))?.end);
         let handle = Arc::new(Handle {
             id,
             created,
@@ -104,7 +105,7 @@ impl Stored {
             engine,
             ledger,
             calls: Default::default(),
-            commits: Commits::new(context.store.outline(Log::State(id)).end),
+            commits,
             retention: Retention::new(outputs),
             holding_since: None,
             has_emitted: false,

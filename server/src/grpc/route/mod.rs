@@ -3,6 +3,7 @@
 mod messages;
 mod peers;
 mod relay;
+mod tether;
 
 use std::convert::Infallible;
 use std::sync::Arc;

@@ -13,6 +13,7 @@ use tonic::body::Body;
 use tonic::transport::Channel;
 use tower::ServiceExt;
 
+use super::tether::{Tether, tether};
 use super::{Request, Response, messages};
 use crate::cluster::Member;
 use crate::grpc::seats::Seat;
@@ -36,15 +37,18 @@ impl Relay {
         }
     }
 
-    pub async fn pass_on(self, channel: Channel, mut request: Request) -> Result<Response, Status> {
-        request.extensions_mut().clear();
+    pub async fn pass_on(self, channel: Channel, request: Request) -> Result<Response, Status> {
+        let (mut head, body) = request.into_parts();
+        head.extensions.clear();
+        let (body, tether) = tether(body);
+        let request = Request::from_parts(head, body);
         let response = self.unless_ended(channel.clone().oneshot(request)).await?;
         let response = response.map_err(|error| unreachable(&self.owner, &error))?;
         if response.headers().contains_key("grpc-status") {
             return Ok(response.map(|_| Body::empty()));
         }
         Ok(response.map(|body| {
-            let replies = Replies { relay: self, body, partial: BytesMut::new(), _channel: channel };
+            let replies = Replies { relay: self, body, partial: BytesMut::new(), _channel: channel, _tether: tether };
             let frames = stream::unfold(Some(replies), async |replies| {
                 let mut replies = replies?;
                 let frame = replies.next().await.unwrap_or_else(|status| Frame::trailers(trailers(status)));
@@ -73,6 +77,7 @@ struct Replies {
     /// The start of a message. Only whole ones are passed on, so that a status can follow at any time.
     partial: BytesMut,
     _channel: Channel,
+    _tether: Tether,
 }
 
 impl Replies {

@@ -116,9 +116,9 @@ impl Store for JetStreamStore {
         self.with(log.id(), |subject| subject.read(log, entries, max_bytes).boxed())
     }
 
-    fn outline(&self, log: Log) -> Outline {
+    fn outline(&self, log: Log) -> Result<Outline, StoreError> {
         let subject = self.open.lock().get(&log.id()).cloned();
-        subject.map(|subject| subject.index.lock().log(log).outline()).unwrap_or_default()
+        subject.map(|subject| subject.index.lock().log(log).outline()).ok_or(StoreError::Fenced)
     }
 
     fn ids(&self) -> Pending<Vec<StreamId>> {

@@ -135,8 +135,8 @@ impl Store for SledStore {
         async move { task.await.map_err(|error| StoreError::Io(error.to_string()))? }.boxed()
     }
 
-    fn outline(&self, log: Log) -> Outline {
-        self.database.index.lock().logs.get(&log).map(index::LogIndex::outline).unwrap_or_default()
+    fn outline(&self, log: Log) -> Result<Outline, StoreError> {
+        Ok(self.database.index.lock().logs.get(&log).map(index::LogIndex::outline).unwrap_or_default())
     }
 
     fn ids(&self) -> Pending<Vec<StreamId>> {
