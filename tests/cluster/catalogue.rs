@@ -126,7 +126,7 @@ async fn a_member_that_sleeps_through_a_rewrite_of_the_log_catches_up() -> Resul
     owner.publish(&untouched, events("a", [1])).await?;
     let before = contents(&sleeper).await?;
 
-    trio.daemon(2).signal(Signal::STOP)?;
+    pause(trio.daemon(2)).await?;
     other.delete_strategy("doomed").await?;
     other.delete_strategy("replaced").await?;
     other.register_strategy("replaced", bounded(2)).await?;

@@ -3,7 +3,6 @@
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt};
-use rustix::process::Signal;
 use tonic::{Code, Status};
 use watermark_client::proto::stream_events_request::Kind as Request;
 use watermark_client::{Client, Control, Event, proto};
@@ -184,7 +183,7 @@ async fn calls_to_a_stopped_owner_end_as_unavailable() -> Result<()> {
     let mut call = answered(async || Call::open(&other, STREAM, "sender").await).await?;
     call.commit(1, events("a", [1])).await?;
 
-    trio.daemon(0).signal(Signal::STOP)?;
+    pause(trio.daemon(0)).await?;
     call.send(2, events("a", [2]));
     let mut raw = other.raw();
     let wait = raw.wait_for_watermark(proto::WaitForWatermarkRequest { stream: STREAM.into(), timestamp_ms: 1 });

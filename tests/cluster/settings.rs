@@ -41,7 +41,7 @@ async fn the_default_interval_acts_on_every_member_once_it_is_confirmed() -> Res
 async fn the_default_interval_is_not_confirmed_while_a_member_cannot_take_it_up() -> Result<()> {
     let mut trio = Trio::with(stream(), LONG_LEASE).await?;
     let [owner, other, _] = trio.clients.clone();
-    trio.daemon(0).signal(Signal::STOP)?;
+    pause(trio.daemon(0)).await?;
     let mut setting = std::pin::pin!(other.set_default_emit_interval(secs(9)));
     assert!(tokio::time::timeout(millis(500), &mut setting).await.is_err());
     trio.daemon(0).signal(Signal::CONT)?;

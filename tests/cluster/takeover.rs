@@ -115,12 +115,12 @@ async fn a_pause_past_the_lease_is_not_quiet_time_even_if_nobody_takes_over() ->
     let cluster = Cluster::start(&nats, launch(), 1, SHORT_LEASE).await?;
     let (daemon, client) = (&cluster.members[0].daemon, cluster.members[0].client().await?);
     create(&client, stream()).await?;
-    let pause = async {
-        daemon.signal(Signal::STOP)?;
+    let outage = async {
+        pause(daemon).await?;
         tokio::time::sleep(SHORT_LEASE + millis(200)).await;
         daemon.signal(Signal::CONT).map(|()| SHORT_LEASE)
     };
-    assert_outage_is_not_quiet(&client, pause).await
+    assert_outage_is_not_quiet(&client, outage).await
 }
 
 #[tokio::test]
@@ -128,7 +128,7 @@ async fn a_stopped_owner_that_wakes_shows_no_stale_status() -> Result<()> {
     let mut trio = Trio::with(stream().manual_clock(), SHORT_LEASE).await?;
     let [sleeper, other, _] = trio.clients.clone();
     raise(&sleeper, 1_000).await?;
-    trio.daemon(0).signal(Signal::STOP)?;
+    pause(trio.daemon(0)).await?;
     raise(&other, 9_000).await?;
 
     // These wait in its socket, so that it meets them before it has looked at any lease.

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, waitid};
 use tonic::Code;
 use watermark_client::{Client, ClientBuilder, StreamConfig, StreamStatus, WatermarkStrategy};
 use watermark_tests::{Cluster, Daemon, Launch, Nats};
@@ -102,6 +103,13 @@ pub async fn answered<T, E: Into<anyhow::Error>>(call: impl AsyncFn() -> Result<
 pub fn is_unavailable(error: &anyhow::Error) -> bool {
     let status = error.downcast_ref().or_else(|| error.downcast_ref::<watermark_client::Error>()?.status());
     status.is_some_and(|status| status.code() == Code::Unavailable)
+}
+
+/// Sends SIGSTOP, and waits until every thread has stopped, which takes a while on a loaded machine.
+pub async fn pause(daemon: &Daemon) -> Result<()> {
+    daemon.signal(Signal::STOP)?;
+    let pid = Pid::from_raw(daemon.pid()?.try_into()?).context("the daemon has no process id")?;
+    eventually(async || Ok(waitid(WaitId::Pid(pid), WaitIdOptions::STOPPED | WaitIdOptions::NOHANG)?.is_some())).await
 }
 
 /// Waits for a line with all of those words in the log of the daemon's latest run.
