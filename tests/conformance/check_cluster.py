@@ -77,7 +77,8 @@ class Detour(Api):
 
 def play(command: str, nats: str, cases: list[Json], mode: str, crash_every: int) -> dict[str, str]:
     with members(command, nats, mode) as cluster:
-        detour, failures = Detour(cluster), {}
+        detour = Detour(cluster)
+        failures: dict[str, str] = {}
         # The long cases go first, so that their many restarts need not recover all the other streams too.
         for is_long in (True, False):
             if group := [case for case in cases if (len(case["steps"]) > LONG_CASE_STEPS) == is_long]:

@@ -1,5 +1,6 @@
 """Starts NATS servers and the members of a cluster on loopback."""
 
+import os
 import shutil
 import socket
 import subprocess
@@ -13,6 +14,8 @@ import grpc
 from daemon import Daemon
 
 SIZE = 3
+# The servers share a few cores with all else, so their runtime should spend little on idle threads and on garbage.
+THRIFTY = {"GOMAXPROCS": "1", "GOGC": "400"}
 
 
 def free_ports(count: int) -> list[int]:
@@ -40,8 +43,10 @@ def nats_servers() -> Iterator[str]:
         for n in range(SIZE):
             flags = f"--config conf --name nats-{n} --store_dir {n} --addr 127.0.0.1 --port {ports[n]}"
             flags += f" --cluster_name test --cluster {urls[SIZE + n]} --routes {','.join(urls[SIZE:])}"
-            server = running.enter_context(subprocess.Popen(["nats-server", *flags.split()], cwd=scratch, stderr=log))
-            running.callback(server.kill)
+            server = subprocess.Popen(
+                ["nats-server", *flags.split()], cwd=scratch, stderr=log, env=THRIFTY | os.environ
+            )
+            running.callback(running.enter_context(server).kill)
         wait_until("NATS had a leader", lambda: (scratch / "log").read_text().count("metadata leader") >= SIZE)
         yield ",".join(urls[:SIZE])
 
