@@ -1,5 +1,6 @@
 //! One pass of the workload through a new cluster under faults, and then through a single daemon in peace.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -15,7 +16,7 @@ use super::stage::Stage;
 use super::tally::Tally;
 use crate::support::launch;
 
-pub async fn run(faults: &[Kind], seed: u64, has_fence: bool, tally: &mut Tally) -> Result<()> {
+pub async fn run(faults: &[Kind], seed: u64, has_fence: bool, tally: &RefCell<Tally>) -> Result<()> {
     let mut stage = Stage::start(seed, has_fence).await?;
     let disturbed = disturb(&mut stage, faults, &mut Random(seed), tally).await.inspect_err(|_| {
         if has_fence {
@@ -26,6 +27,7 @@ pub async fn run(faults: &[Kind], seed: u64, has_fence: bool, tally: &mut Tally)
     drop(stage);
 
     let undisturbed = in_peace(&disturbed).await.context("in the undisturbed run")?;
+    let mut tally = tally.borrow_mut();
     for (subject, reference) in disturbed.subjects.iter().zip(&undisturbed.subjects) {
         tally.events_resent += subject.check_equals(reference)?;
         tally.outputs += subject.witness().outputs.len();
@@ -37,7 +39,7 @@ pub async fn run(faults: &[Kind], seed: u64, has_fence: bool, tally: &mut Tally)
     Ok(())
 }
 
-async fn disturb(stage: &mut Stage, faults: &[Kind], random: &mut Random, tally: &mut Tally) -> Result<Load> {
+async fn disturb(stage: &mut Stage, faults: &[Kind], random: &mut Random, tally: &RefCell<Tally>) -> Result<Load> {
     let [stepped, steady] =
         [plans::stepped(random), plans::steady(random)].map(|plans| Vec::from_iter(plans.into_iter().map(Arc::new)));
     let steps = faults.len() * kinds::STEPS + 1;
@@ -48,6 +50,7 @@ async fn disturb(stage: &mut Stage, faults: &[Kind], random: &mut Random, tally:
             let began = Instant::now();
             under_way = Some(kind);
             let batches = kinds::inflict(kind, stage, &mut load, random).await?;
+            let mut tally = tally.borrow_mut();
             let row = tally.kinds.entry(kind).or_default();
             (row.faults, row.batches, row.time) = (row.faults + 1, row.batches + batches, row.time + began.elapsed());
         }

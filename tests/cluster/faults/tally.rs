@@ -26,7 +26,7 @@ pub struct Row {
 }
 
 impl Tally {
-    pub fn faults(&self) -> usize {
+    fn faults(&self) -> usize {
         self.kinds.values().map(|row| row.faults).sum()
     }
 }
