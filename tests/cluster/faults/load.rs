@@ -130,7 +130,7 @@ impl Load {
                 feeds.all(|(feed, confirmed)| confirmed >= released || !senders.contains(&feed.sender))
             };
             let (mut progress, deadline) = (self.progress.subscribe(), Instant::now() + PATIENCE);
-            // Not `wait_for`, which would take the witness's lock under the channel's, the other way round from readers.
+            // `wait_for` would take the witness's lock under the channel's, and readers take them the other way round.
             while !is_confirmed() {
                 let changed = timeout_at(deadline, progress.changed()).await;
                 changed.with_context(|| format!("batch {released} of {} is not confirmed", subject.name()))??;
@@ -247,6 +247,6 @@ fn is_passing(error: &anyhow::Error) -> bool {
     status_of(error).is_some_and(|status| status.code() == Code::Unavailable || status.source().is_some())
 }
 
-fn status_of(error: &anyhow::Error) -> Option<&Status> {
+pub fn status_of(error: &anyhow::Error) -> Option<&Status> {
     error.downcast_ref().or_else(|| error.downcast_ref::<watermark_client::Error>()?.status())
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use tonic::Code;
 
 use super::kinds::{self, Kind};
-use super::load::{Crew, Load};
+use super::load::{Crew, Load, status_of};
 use super::plans;
 use super::rig::Random;
 use super::rig::clients::first_error;
@@ -82,10 +83,14 @@ async fn supervise(crew: &mut Crew, work: impl Future<Output = Result<()>>) -> R
     }
 }
 
-/// A client may stumble over a loss before a status has shown it, as when its offset lies beyond the log's end.
+/// A client may stumble over a loss before a status has shown it.
 async fn diagnose(error: anyhow::Error, load: &Load) -> anyhow::Error {
     if error.is::<Lost>() {
         return error;
+    }
+    // Readers ask only for outputs that have been shown, or the next, and no stream has enough for any to be trimmed.
+    if status_of(&error).is_some_and(|status| matches!(status.code(), Code::DataLoss | Code::OutOfRange)) {
+        return Lost(format!("{error:#}")).into();
     }
     match load.audit().await {
         Err(loss) if loss.is::<Lost>() => loss.context(format!("{error:#}")),
