@@ -124,6 +124,26 @@ async fn a_pause_past_the_lease_is_not_quiet_time_even_if_nobody_takes_over() ->
 }
 
 #[tokio::test]
+async fn the_wait_for_a_silent_jetstream_is_not_quiet_time() -> Result<()> {
+    let nats = Nats::single().await?;
+    let cluster = Cluster::start(&nats, launch(), 1, LONG_LEASE).await?;
+    let client = cluster.members[0].client().await?;
+    create(&client, stream()).await?;
+    let outage = async {
+        nats.servers[0].signal(Signal::STOP)?;
+        tokio::time::sleep(millis(200)).await;
+        // A producer that waits for each confirmation can send nothing more meanwhile.
+        let (published, woken) = tokio::join!(client.publish(STREAM, Event::at(2_000).partition("other")), async {
+            tokio::time::sleep(secs(3)).await;
+            nats.servers[0].signal(Signal::CONT)
+        });
+        published?;
+        woken.map(|()| secs(2))
+    };
+    assert_outage_is_not_quiet(&client, outage).await
+}
+
+#[tokio::test]
 async fn a_stopped_owner_that_wakes_shows_no_stale_status() -> Result<()> {
     let mut trio = Trio::with(stream().manual_clock(), SHORT_LEASE).await?;
     let [sleeper, other, _] = trio.clients.clone();

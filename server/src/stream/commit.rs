@@ -22,6 +22,8 @@ const PACE_BYTES_PER_S: f64 = 10e6;
 const PACE: std::ops::RangeInclusive<Duration> = Duration::from_millis(2)..=Duration::from_millis(100);
 /// With no input for this long the producers may be waiting for the commit, so it is not put off further.
 const LULL: Duration = Duration::from_millis(4);
+/// A commit to a shared store that takes this long has met an outage, such as the loss of a leader.
+const HELD_UP: Duration = Duration::from_millis(500);
 
 type Effect = Box<dyn FnOnce() + Send>;
 
@@ -74,6 +76,14 @@ impl Commits {
 impl Owner {
     fn has_changes(&self) -> bool {
         self.engine.has_changes() || self.ledger.has_changes()
+    }
+
+    /// Producers that wait for the commit in flight can send nothing, so that time is not quiet.
+    pub fn is_held_up(&self) -> bool {
+        self.commits
+            .flight
+            .as_ref()
+            .is_some_and(|flight| self.handle.context.store.is_shared() && flight.started.elapsed() >= HELD_UP)
     }
 
     pub fn can_take_input(&self) -> bool {
@@ -159,6 +169,10 @@ impl Owner {
 
     /// Shows what the commit in flight has made durable.
     pub fn land(&mut self, outcome: Result<(), StoreError>) -> Result<(), StoreError> {
+        if self.is_held_up() {
+            // For the next turn, which takes in the time up to now.
+            self.engine.set_outage(true);
+        }
         let Some(flight) = self.commits.flight.take() else { return outcome };
         outcome?;
         if let Some(settings) = flight.settings {

@@ -106,7 +106,7 @@ impl Owner {
     fn take_turn(&mut self) -> bool {
         let (started, resumed) = (Instant::now(), self.engine.is_busy());
         // Input that has had to wait is an outage, not quiet. Short waits are just the flow of a busy stream.
-        if self.holding_since.is_some_and(|since| started - since >= NOTABLE_WAIT) {
+        if self.holding_since.is_some_and(|since| started - since >= NOTABLE_WAIT) || self.is_held_up() {
             self.engine.set_outage(true);
         }
         let more = loop {
