@@ -29,10 +29,11 @@ impl Catalogue {
             differences.map_or(Ok(None), |differences| Err(status::already_exists("strategy", name, &differences)))
         };
         let (_turn, is_new) = self.change(None, decide).await?;
-        if is_new {
-            tracing::info!(strategy = name, "registered");
+        if !is_new {
+            return self.strategy(name);
         }
-        self.strategy(name)
+        tracing::info!(strategy = name, "registered");
+        Ok(definition)
     }
 
     pub async fn delete_strategy(&self, name: String) -> Result<(), Status> {

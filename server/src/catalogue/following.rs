@@ -52,7 +52,7 @@ impl Catalogue {
             // A daemon on its own has every stream's log at hand.
             if store.is_shared() || !matches!(change, Change::Note(_)) {
                 let everything = log.is_outgrown().then(|| self.everything());
-                match log.append(everything, change.clone()).await {
+                match log.append(everything, &change).await {
                     Err(StoreError::Fenced) => {
                         tokio::time::sleep(LONGEST_PAUSE.mul_f32(fastrand::f32())).await;
                         continue;

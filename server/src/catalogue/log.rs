@@ -75,11 +75,12 @@ impl CatalogueLog {
     }
 
     /// Stores a change. Given `everything` that there is before it, the log starts again from that.
-    pub async fn append(&mut self, everything: Option<Vec<Change>>, change: Change) -> Result<(), StoreError> {
+    pub async fn append(&mut self, everything: Option<Vec<Change>>, change: &Change) -> Result<(), StoreError> {
         let mut place = self.place;
         let trim_to = everything.is_some().then_some(place.end);
         let interval = trim_to.map(|_| Change::Interval(StoredInterval { interval_ms: self.interval_ms }));
-        let record = records::record(place.end.index, everything.into_iter().flatten().chain(interval).chain([change]));
+        let record = records::record(place.end.index, everything.iter().flatten().chain(&interval).chain([change]));
+        drop(everything);
         if trim_to.is_some() || place.start == place.end {
             (place.start, place.base_bytes) = (place.end, record.body.len() as u64);
         }

@@ -1,8 +1,10 @@
 //! The catalogue's records: lists of changes, and what they add up to.
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 
 use prost::Message;
+use prost::encoding::encode_varint;
 use watermark_proto::v1;
 
 use crate::store::{self, Log, Record, Store, StoreError, StreamId};
@@ -67,9 +69,14 @@ struct Entry {
     change: Option<Change>,
 }
 
-pub fn record(index: u64, changes: impl IntoIterator<Item = Change>) -> Record {
-    let body = changes.into_iter().flat_map(|change| Entry { change: Some(change) }.encode_length_delimited_to_vec());
-    Record { index, count: 1, body: body.collect() }
+pub fn record(index: u64, changes: impl IntoIterator<Item = impl Borrow<Change>>) -> Record {
+    let mut body = Vec::new();
+    // The bytes of an `Entry`, with no copy of a definition, which may be large.
+    for change in changes {
+        encode_varint(change.borrow().encoded_len() as u64, &mut body);
+        change.borrow().encode(&mut body);
+    }
+    Record { index, count: 1, body: body.into() }
 }
 
 /// `None` if the record cannot be read.
