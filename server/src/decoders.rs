@@ -16,7 +16,10 @@ pub fn state_record(stream: &v1::Stream, bytes: &[u8]) -> bool {
 }
 
 pub fn catalogue_record(bytes: &[u8]) -> bool {
-    records::decode(bytes).map(|changes| Contents::default().extend(changes)).is_some()
+    let Some(changes) = records::decode(bytes) else { return false };
+    let mut contents = Contents::default();
+    contents.extend(changes);
+    contents.strategies.values().all(|encoded| records::compile(encoded).is_ok())
 }
 
 /// The body of the record in a frame.

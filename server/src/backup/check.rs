@@ -6,10 +6,9 @@ use std::sync::Arc;
 
 use anyhow::Context as _;
 use prost::Message;
-use watermark_engine::Rules;
 use watermark_proto::v1;
 
-use crate::catalogue::records::{Contents, Note};
+use crate::catalogue::records::{Contents, Note, compile};
 use crate::store::{Log, Record, Store, StoreError, StreamId};
 use crate::stream::Stored;
 
@@ -48,9 +47,8 @@ pub(super) async fn all(store: &dyn Store) -> anyhow::Result<Report> {
     store.refresh(StreamId::CATALOGUE).await?;
     let Contents { strategies, streams, .. } = Contents::read(store).await?;
     let mut rules = BTreeMap::new();
-    for (name, definition) in strategies {
-        let read = Rules::new(&definition).with_context(|| format!("the stored strategy {name:?} is damaged"))?;
-        rules.insert(name, Arc::new(read));
+    for (name, encoded) in strategies {
+        rules.insert(name, Arc::new(compile(&encoded)?));
     }
     let mut report = Report { strategies: rules.len(), ..Report::default() };
     for (name, (id, created)) in streams {

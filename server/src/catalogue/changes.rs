@@ -2,36 +2,37 @@
 //!
 //! Run each to its end: one that is dropped midway would leave memory behind the store.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use bytes::Bytes;
+use prost::Message;
 use tonic::Status;
 use watermark_engine::{Layout, Rules};
 use watermark_proto::v1;
 
-use super::Catalogue;
 use super::differences::differences;
 use super::log::CatalogueLog;
 use super::records::{Change, StoredInterval};
+use super::{Catalogue, Strategy};
 use crate::status;
 use crate::stream::Stored;
 
 impl Catalogue {
     pub async fn register_strategy(&self, definition: v1::Strategy) -> Result<v1::Strategy, Status> {
         // Compiling CEL can take long enough to hold up streams on this thread.
-        tokio::task::block_in_place(|| Rules::new(&definition)).map_err(status::invalid)?;
-        let name = &definition.name;
+        let rules = tokio::task::block_in_place(|| Rules::new(&definition)).map_err(status::invalid)?.into();
+        let (name, encoded) = (&definition.name, Bytes::from(definition.encode_to_vec()));
         let decide = |_: &_| {
             let Ok(existing) = self.strategy(name) else {
                 self.check_room("strategies", self.entries.read().strategies.len(), self.limits().max_strategies)?;
-                return Ok(Some(Change::Strategy(definition.clone())));
+                return Ok(Some(Change::Strategy(encoded.clone())));
             };
             let differences = differences("Strategy", &existing, &definition);
             differences.map_or(Ok(None), |differences| Err(status::already_exists("strategy", name, &differences)))
         };
-        let (_turn, is_new) = self.change(None, decide).await?;
-        if !is_new {
-            return self.strategy(name);
-        }
+        let (_turn, Some(_)) = self.store(None, decide).await? else { return self.strategy(name) };
+        self.entries.write().strategies.insert(name.clone(), Arc::new(Strategy { encoded, rules }));
         tracing::info!(strategy = name, "registered");
         Ok(definition)
     }

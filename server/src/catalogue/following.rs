@@ -7,10 +7,9 @@ use std::time::Duration;
 use futures_util::future;
 use tokio::sync::MutexGuard;
 use tonic::Status;
-use watermark_engine::Rules;
 
 use super::log::{CatalogueLog, News};
-use super::records::{Change, Contents, StoredStream};
+use super::records::{self, Change, Contents, StoredStream};
 use super::{Catalogue, Listed, Strategy};
 use crate::status;
 use crate::store::{StoreError, StreamId};
@@ -40,12 +39,26 @@ impl Catalogue {
         as_owner_of: Option<StreamId>,
         decide: impl Fn(&CatalogueLog) -> Result<Option<Change>, Status>,
     ) -> Result<(Turn<'_>, bool), Status> {
+        let (mut log, stored) = self.store(as_owner_of, decide).await?;
+        let Some(change) = stored else { return Ok((log, false)) };
+        let sets_interval = matches!(change, Change::Interval(_));
+        self.apply(&mut log, change).await?;
+        self.follow_interval(&log, sets_interval).await;
+        Ok((log, true))
+    }
+
+    /// Like [`Self::change`], but the caller applies the change before it gives up its turn.
+    pub(super) async fn store(
+        &self,
+        as_owner_of: Option<StreamId>,
+        decide: impl Fn(&CatalogueLog) -> Result<Option<Change>, Status>,
+    ) -> Result<(Turn<'_>, Option<Change>), Status> {
         let (mut log, store) = (self.log.lock().await, &self.context.store);
         for _ in 0..TRIES {
             if store.is_shared() {
                 self.catch_up(&mut log).await?;
             }
-            let Some(change) = decide(&log)? else { return Ok((log, false)) };
+            let Some(change) = decide(&log)? else { return Ok((log, None)) };
             if let Some(id) = as_owner_of {
                 store.confirm(id).await?;
             }
@@ -60,10 +73,7 @@ impl Catalogue {
                     outcome => outcome?,
                 }
             }
-            let sets_interval = matches!(change, Change::Interval(_));
-            self.apply(&mut log, change).await?;
-            self.follow_interval(&log, sets_interval).await;
-            return Ok((log, true));
+            return Ok((log, Some(change)));
         }
         Err(Status::unavailable("other members keep changing the catalogue; call again"))
     }
@@ -71,7 +81,7 @@ impl Catalogue {
     fn everything(&self) -> Vec<Change> {
         let entries = self.entries.read();
         let noted = entries.streams.values().filter(|_| self.context.store.is_shared());
-        (entries.strategies.values().map(|strategy| Change::Strategy(strategy.definition.clone())))
+        (entries.strategies.values().map(|strategy| Change::Strategy(strategy.encoded.clone())))
             .chain(entries.streams.values().map(|listed| Change::stream(listed.id, (*listed.created).clone())))
             .chain(noted.filter_map(|listed| listed.changed_note().map(Change::Note)))
             .collect()
@@ -113,13 +123,11 @@ impl Catalogue {
     /// Applying a change again does no harm.
     async fn apply(&self, log: &mut CatalogueLog, change: Change) -> Result<(), StoreError> {
         match change {
-            Change::Strategy(definition) => {
-                let name = definition.name.clone();
-                if self.entries.read().strategies.get(&name).is_none_or(|known| known.definition != definition) {
-                    let invalid =
-                        |why| StoreError::Damaged(format!("the stored strategy {name:?} is not valid: {why}"));
-                    let rules = tokio::task::block_in_place(|| Rules::new(&definition)).map_err(invalid)?.into();
-                    self.entries.write().strategies.insert(name, Arc::new(Strategy { definition, rules }));
+            Change::Strategy(encoded) => {
+                let name = records::strategy_name(&encoded);
+                if self.entries.read().strategies.get(&name).is_none_or(|known| known.encoded != encoded) {
+                    let rules = tokio::task::block_in_place(|| records::compile(&encoded))?.into();
+                    self.entries.write().strategies.insert(name, Arc::new(Strategy { encoded, rules }));
                 }
             }
             Change::StrategyGone(name) => drop(self.entries.write().strategies.remove(&name)),

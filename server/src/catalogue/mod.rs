@@ -13,7 +13,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use bytes::Bytes;
 use parking_lot::RwLock;
+use prost::Message;
 use tokio::sync::Mutex;
 use tonic::Status;
 use watermark_engine::Rules;
@@ -28,8 +30,14 @@ use crate::store::Store;
 use crate::stream::{Context, Handle};
 
 struct Strategy {
-    definition: v1::Strategy,
+    encoded: Bytes,
     rules: Arc<Rules>,
+}
+
+impl Strategy {
+    fn definition(&self) -> v1::Strategy {
+        v1::Strategy::decode(&*self.encoded).expect("its rules were made from it")
+    }
 }
 
 #[derive(Default)]
@@ -76,7 +84,7 @@ impl Catalogue {
     }
 
     pub fn strategy(&self, name: &str) -> Result<v1::Strategy, Status> {
-        Ok(self.find_strategy("name", name)?.definition.clone())
+        Ok(self.find_strategy("name", name)?.definition())
     }
 
     pub fn listed(&self, name: &str) -> Option<Arc<Listed>> {

@@ -19,7 +19,7 @@ const TOKEN_PREFIX: &str = "after:";
 
 impl Catalogue {
     pub fn list_strategies(&self, size: i32, token: &str) -> Result<(Vec<v1::Strategy>, String), Status> {
-        page(&self.entries.read().strategies, size, token, |strategy| strategy.definition.clone())
+        page(&self.entries.read().strategies, size, token, |strategy| strategy.definition())
     }
 
     pub fn list_streams(&self, size: i32, token: &str) -> Result<(Vec<v1::Stream>, String), Status> {

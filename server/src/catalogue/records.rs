@@ -3,8 +3,10 @@
 use std::borrow::Borrow;
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
 use prost::Message;
 use prost::encoding::encode_varint;
+use watermark_engine::Rules;
 use watermark_proto::v1;
 
 use crate::store::{self, Log, Record, Store, StoreError, StreamId};
@@ -42,8 +44,9 @@ pub struct Note {
 
 #[derive(Clone, PartialEq, prost::Oneof)]
 pub enum Change {
-    #[prost(message, tag = "1")]
-    Strategy(v1::Strategy),
+    /// An encoded `v1::Strategy`. A million punctuating keys take a seventh of the memory that way.
+    #[prost(bytes = "bytes", tag = "1")]
+    Strategy(Bytes),
     #[prost(string, tag = "2")]
     StrategyGone(String),
     #[prost(message, tag = "3")]
@@ -62,6 +65,24 @@ impl Change {
     }
 }
 
+#[derive(Message)]
+struct Named {
+    #[prost(string, tag = "1")]
+    name: String,
+}
+
+pub(super) fn strategy_name(encoded: &[u8]) -> String {
+    Named::decode(encoded).unwrap_or_default().name
+}
+
+/// The rules of a stored strategy.
+pub fn compile(encoded: &[u8]) -> Result<Rules, StoreError> {
+    let rules = watermark_engine::decode_strategy(encoded).and_then(|definition| Rules::new(&definition));
+    rules.map_err(|why| {
+        StoreError::Damaged(format!("the stored strategy {:?} is not valid: {why}", strategy_name(encoded)))
+    })
+}
+
 /// A record is one or more of these, each with its length in front.
 #[derive(Message)]
 struct Entry {
@@ -71,7 +92,7 @@ struct Entry {
 
 pub fn record(index: u64, changes: impl IntoIterator<Item = impl Borrow<Change>>) -> Record {
     let mut body = Vec::new();
-    // The bytes of an `Entry`, with no copy of a definition, which may be large.
+    // The bytes of an `Entry`, with no copy of the change.
     for change in changes {
         encode_varint(change.borrow().encoded_len() as u64, &mut body);
         change.borrow().encode(&mut body);
@@ -98,7 +119,7 @@ pub(super) fn changes_in(record: &Record) -> Result<Vec<Change>, StoreError> {
 
 #[derive(Default)]
 pub struct Contents {
-    pub strategies: BTreeMap<String, v1::Strategy>,
+    pub strategies: BTreeMap<String, Bytes>,
     pub streams: BTreeMap<String, (StreamId, v1::Stream)>,
     notes: BTreeMap<String, Note>,
     interval_ms: Option<i64>,
@@ -129,7 +150,7 @@ impl Extend<Change> for Contents {
     fn extend<T: IntoIterator<Item = Change>>(&mut self, changes: T) {
         for change in changes {
             match change {
-                Change::Strategy(strategy) => drop(self.strategies.insert(strategy.name.clone(), strategy)),
+                Change::Strategy(strategy) => drop(self.strategies.insert(strategy_name(&strategy), strategy)),
                 Change::StrategyGone(name) => drop(self.strategies.remove(&name)),
                 Change::Stream(StoredStream { id, created }) => {
                     let created = created.unwrap_or_default();
