@@ -145,6 +145,19 @@ async fn positions_make_a_growing_file_and_a_live_pipe_count_once() {
     assert_eq!(sums(&rig, "s").await, total(6));
 }
 
+#[tokio::test]
+async fn a_half_written_last_line_does_not_use_up_its_position() {
+    let (rig, flags) = (rig().await, "- --position-column n");
+    let log = "n,time,key,price\n1,1,a,100\n2,1,a,12345\n";
+    let half = &log[..log.len() - 4];
+    rig.pipe(half, &send(flags)).await.fails_with(&["line 3", "half written"]);
+    let ran = rig.pipe(half, &send(&format!("{flags} --skip-bad-rows"))).await;
+    assert_has(&ran.stderr, &["counts only without --position-column"]);
+    assert_eq!(counts(&ran.ok()), [1, 0, 0, 0]);
+    assert_eq!(counts(&rig.pipe(log.trim_end(), &send(&format!("{flags} --finish"))).await.ok()), [1, 0, 0, 1]);
+    assert_eq!(sums(&rig, "s").await, ["0 a 2 12445"]);
+}
+
 /// If this fails, a send that an earlier release began would be counted again.
 #[tokio::test]
 async fn the_name_of_a_send_never_changes() {

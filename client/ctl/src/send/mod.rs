@@ -142,7 +142,11 @@ impl Sending<'_> {
             // Its periodic emit lets the last events have their effect before we leave.
             self.link.visit("").await?;
         }
-        let advice = "send the skipped rows by themselves once mended, since the others have been counted";
+        let mut advice =
+            "send the skipped rows by themselves once mended, since the others have been counted".to_owned();
+        if self.args.position_column.is_some() {
+            advice += "; a row whose partition has passed its position counts only without --position-column";
+        }
         if unforgiven {
             bail!("{advice}{}", if self.args.finish { "; the stream is left unfinished for them" } else { "" });
         } else if self.tally.skipped > 0 && !ready.from_terminal && !self.tally.finished {

@@ -49,6 +49,7 @@ pub struct Times {
     unit: Choice<Unit>,
     unit_is_named: bool,
     order: Choice<DateOrder>,
+    order_is_given: bool,
 }
 
 impl Times {
@@ -64,6 +65,7 @@ impl Times {
             unit: named.map_or(Choice::new(None), |it| Choice::only(it, format!("{because} {}", it.name()))),
             unit_is_named: named.is_some(),
             order: Choice::new(args.date_order),
+            order_is_given: args.date_order.is_some(),
         }
     }
 
@@ -93,6 +95,10 @@ impl Times {
             let advice = "may have lost digits in a spreadsheet; save it in full, or accept it with --time-format";
             return Err(Fault::NeedsFlag(advice.into()));
         }
+        // It often stands for a missing time, and says nothing about the unit of the others.
+        if number.is_zero() {
+            return Ok(Moment::Instant(0));
+        }
         let named = self.unit_is_named;
         let read = |unit: Unit| unit.is_likely(number, named).then(|| unit.moment(number)).flatten();
         let show = |moment: &Moment| match *moment {
@@ -108,6 +114,12 @@ impl Times {
         let written = Written::parse(cell.text).ok_or_else(unknown)?;
         let date = match written.plain_order() {
             Some(order) => written.date(order),
+            // Otherwise one slip, such as 31-Apr-13, would turn the whole column round.
+            None if !self.order_is_given
+                && written.usual_order().is_some_and(|usual| written.date(usual).is_none()) =>
+            {
+                return Err(bad("is not a day in the calendar if the day comes first; mend it, or give --date-order"));
+            }
             None => {
                 let show = |date: &Date| date.strftime("%-d %B %Y").to_string();
                 self.order.read(cell, written.usual_order(), |order| written.date(order), show)?

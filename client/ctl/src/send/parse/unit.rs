@@ -91,6 +91,10 @@ impl Decimal {
         self.digits.saturating_abs() / self.scale
     }
 
+    pub fn is_zero(self) -> bool {
+        self.digits == 0
+    }
+
     fn is_whole(self) -> bool {
         self.digits % self.scale == 0
     }
@@ -107,9 +111,9 @@ impl Unit {
         [word, if ending.len() > 1 { ending } else { word }].into_iter().find_map(|word| {
             Some(match word.to_lowercase().as_str() {
                 "s" | "sec" | "secs" | "seconds" => Self::Seconds,
-                "ms" | "millis" | "milliseconds" => Self::Milliseconds,
-                "micros" | "microseconds" => Self::Microseconds,
-                "ns" | "nanos" | "nanoseconds" => Self::Nanoseconds,
+                "ms" | "msec" | "msecs" | "millis" | "milliseconds" => Self::Milliseconds,
+                "us" | "µs" | "μs" | "usec" | "usecs" | "micros" | "microseconds" => Self::Microseconds,
+                "ns" | "nsec" | "nsecs" | "nanos" | "nanoseconds" => Self::Nanoseconds,
                 _ => return None,
             })
         })

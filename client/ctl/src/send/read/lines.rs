@@ -30,6 +30,8 @@ pub struct Lines<R> {
     ended: bool,
     after_carriage_return: bool,
     number: u64,
+    /// Whether the line last read was ended by the input's end alone.
+    pub is_unended: bool,
 }
 
 impl<R: Read> Lines<R> {
@@ -49,7 +51,17 @@ impl<R: Read> Lines<R> {
         let (encoding, mark) = Encoding::for_bom(head).unwrap_or_else(|| (named.unwrap_or_else(|| unmarked(head)), 0));
         let decoder = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
         let (decoded, ended) = (Vec::new(), len == 0);
-        let mut lines = Self { input, decoder, raw, decoded, taken: 0, ended, after_carriage_return: false, number: 0 };
+        let mut lines = Self {
+            input,
+            decoder,
+            raw,
+            decoded,
+            taken: 0,
+            ended,
+            after_carriage_return: false,
+            number: 0,
+            is_unended: false,
+        };
         lines.decode(mark, len);
         Ok(lines)
     }
@@ -85,6 +97,7 @@ impl<R: Read> Lines<R> {
             if self.ended && line.len() == start {
                 return Ok(false);
             } else if self.ended {
+                self.is_unended = true;
                 break;
             }
             let len = read_some(&mut self.input, &mut self.raw)?;

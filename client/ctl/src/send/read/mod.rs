@@ -121,6 +121,17 @@ impl<'a> Rows<'a> {
     }
 
     pub fn read(&mut self, row: &mut Row) -> Result<Next, Fault> {
+        let (next, args) = (self.read_any(row)?, &self.plan.args);
+        // Its position would make the whole line a duplicate, once its writer has completed it.
+        if matches!(next, Next::Row) && self.lines.is_unended && args.position_column.is_some() && !args.finish {
+            let advice = "the last line has no end, so it may be half written; end it, give --finish, or leave it to the next run \
+                          with --skip-bad-rows";
+            return Err(Fault::Bad(advice.into()));
+        }
+        Ok(next)
+    }
+
+    fn read_any(&mut self, row: &mut Row) -> Result<Next, Fault> {
         row.line = self.lines.number() + 1;
         row.fields.resize_with(self.plan.columns.len(), Field::default);
         if !self.lines.read(&mut row.text)? {

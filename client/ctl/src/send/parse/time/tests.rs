@@ -5,10 +5,14 @@ use clap::{Args as _, Command, FromArgMatches};
 use super::super::cell;
 use super::*;
 
-fn read_in(column: &str, flags: &str, text: &str) -> Result<String, Fault> {
+fn times(column: &str, flags: &str) -> Times {
     let words = ["send", "stream"].into_iter().chain(flags.split_whitespace());
     let args = Args::from_arg_matches(&Args::augment_args(Command::new("send")).get_matches_from(words)).unwrap();
-    Times::new(&args, Some(column)).read(cell(text)).map(show::date)
+    Times::new(&args, Some(column))
+}
+
+fn read_in(column: &str, flags: &str, text: &str) -> Result<String, Fault> {
+    times(column, flags).read(cell(text)).map(show::date)
 }
 
 fn read(flags: &str, text: &str) -> Result<String, Fault> {
@@ -89,8 +93,27 @@ fn a_unit_in_the_name_of_the_column_counts_but_is_not_trusted_blindly() {
         assert_eq!(read_in(column, "", "41305").unwrap(), "1970-01-01T00:00:41.305Z");
         assert!(matches!(read_in(column, "", "1359659700"), Err(Fault::NeedsFlag(_))));
     }
+    for (column, text) in [("time_us", "5000"), ("time_usec", "5000"), ("t (nsec)", "5000000")] {
+        assert_eq!(read_in(column, "", text).unwrap(), "1970-01-01T00:00:00.005Z", "{column}");
+    }
     assert_eq!(read_in("seconds", "", "10").unwrap(), "1970-01-01T00:00:10Z");
     assert_eq!(read_in("TS", "", "10").unwrap(), "1970-01-01T00:00:00.010Z");
+}
+
+#[test]
+fn a_slip_or_a_placeholder_does_not_change_how_the_rest_is_read() {
+    let mut column = times("time", "");
+    for slip in ["31-Apr-13", "05.13.2013"] {
+        assert!(matches!(column.read(cell(slip)), Err(Fault::Bad(_))), "{slip}");
+    }
+    assert_eq!(column.read(cell("01-Apr-13")).map(show::date).unwrap(), "2013-04-01T00:00:00Z");
+    assert_eq!(read("--date-order ymd", "31-Apr-13").unwrap(), "2031-04-13T00:00:00Z");
+
+    for text in ["20130131", "41275"] {
+        let mut column = times("time", "");
+        assert_eq!(column.read(cell("0")), Ok(0));
+        assert!(matches!(column.read(cell(text)), Err(Fault::Ambiguous(_))), "{text}");
+    }
 }
 
 #[test]
