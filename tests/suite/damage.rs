@@ -122,14 +122,27 @@ async fn damage_to_what_an_earlier_run_wrote() -> Result<()> {
     spoil_in_many_places(true).await
 }
 
+/// A directory that still opens. Where sled puts the bytes differs from run to run, and now and then they lie in what
+/// it reads as it opens, which is reported as damage to the whole directory.
+async fn with_one_damaged_output() -> Result<tempfile::TempDir> {
+    let wanted = &payload(1)[150_000..][..16];
+    for _ in 0..10 {
+        let copy = Original::new(true).await?.copy(Path::new(DB), |bytes| {
+            let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(wanted)));
+            places.into_iter().for_each(|at| bytes[at] ^= 1);
+        })?;
+        let verified = run(copy.path(), &["verify"], &[]).await?;
+        if !String::from_utf8_lossy(&verified.stderr).contains("cannot use the data directory") {
+            return Ok(copy);
+        }
+        assert_failed(&verified, &["damaged"]);
+    }
+    anyhow::bail!("damage to one output kept the directory from opening every time")
+}
+
 #[tokio::test]
 async fn a_damaged_stream_is_named_and_the_others_can_be_saved() -> Result<()> {
-    let (original, scratch) = (Original::new(true).await?, tempfile::tempdir()?);
-    let wanted = &payload(1)[150_000..][..16];
-    let copy = original.copy(Path::new(DB), |bytes| {
-        let places = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(wanted)));
-        places.into_iter().for_each(|at| bytes[at] ^= 1);
-    })?;
+    let (copy, scratch) = (with_one_damaged_output().await?, tempfile::tempdir()?);
     let named = ["stream \"noisy\": offsets 2 to 2", "record 2 of the output log"];
     let verified = run(copy.path(), &["verify"], &[]).await?;
     assert_failed(&verified, &named);
