@@ -44,7 +44,7 @@ impl Gate {
         let method = Method::of(request.uri().path());
         let access = if method.is_health() { Access::ReadOnly } else { self.authorise(request, peer, method)? };
         if method.is_long_lived() && !peer.seat.make_lasting() {
-            return Err(exhausted(peer.seat.limit(), "connections", "--max-connections"));
+            return Err(peer.seat.refusal());
         }
         let permit = match (method.is_health(), method.is_long_lived()) {
             (false, true) => self.long_lived.take(),

@@ -38,8 +38,11 @@ impl Seats {
     }
 
     pub fn take_lasting(self: &Arc<Self>) -> Result<Seat, tonic::Status> {
-        let full = || super::gate::exhausted(self.limit, "connections", "--max-connections");
-        self.take().filter(Seat::make_lasting).ok_or_else(full)
+        self.take().filter(Seat::make_lasting).ok_or_else(|| self.refusal())
+    }
+
+    fn refusal(&self) -> tonic::Status {
+        super::gate::exhausted(self.limit, "connections", "--max-connections")
     }
 }
 
@@ -57,8 +60,9 @@ impl Seat {
             || self.seats.lasting.clone().try_acquire_owned().map(|lasting| *permit = lasting).is_ok()
     }
 
-    pub fn limit(&self) -> usize {
-        self.seats.limit
+    /// What to tell a caller whose seat cannot be made to last.
+    pub fn refusal(&self) -> tonic::Status {
+        self.seats.refusal()
     }
 }
 

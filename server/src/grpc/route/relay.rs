@@ -17,6 +17,7 @@ use super::tether::{Tether, tether};
 use super::{Request, Response, messages};
 use crate::cluster::Member;
 use crate::grpc::seats::Seat;
+use crate::grpc::tally;
 use crate::status;
 
 pub struct Relay {
@@ -44,7 +45,7 @@ impl Relay {
         let request = Request::from_parts(head, body);
         let response = self.unless_ended(channel.clone().oneshot(request)).await?;
         let response = response.map_err(|error| unreachable(&self.owner, &error))?;
-        if response.headers().contains_key("grpc-status") {
+        if tally::code(response.headers()).is_some() {
             return Ok(response.map(|_| Body::empty()));
         }
         Ok(response.map(|body| {
@@ -109,7 +110,7 @@ fn as_trailers(mut headers: HeaderMap) -> HeaderMap {
 /// A response whose headers go out at once, and whose body is that of one still to come.
 pub fn headers_first(response: impl Future<Output = Response> + Send + 'static) -> Response {
     let frames = stream::once(response).flat_map(|response| match response.into_parts() {
-        (head, _) if head.headers.contains_key("grpc-status") => {
+        (head, _) if tally::code(&head.headers).is_some() => {
             stream::iter([Ok(Frame::trailers(as_trailers(head.headers)))]).left_stream()
         }
         (_, body) => BodyStream::new(body).right_stream(),
